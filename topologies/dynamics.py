@@ -9,9 +9,12 @@ from random import Random
 from topologies.errors import InputError
 from topologies.group_model import GroupModel
 from topologies.groups import MAX_EVENTS, MAX_MEMBERS, Event, Group, Workload, mask_of, routers_in
+from topologies.tenants import Tenants
 
 
 class Dynamics:
+    """Draws the events of a workload: when groups come and go, and who joins and leaves."""
+
     def __init__(
         self,
         model: GroupModel,
@@ -24,7 +27,10 @@ class Dynamics:
         self._sizes = sizes
         self._rng = rng
         chances = zip(edges, weights or [1.0] * len(edges), strict=True)
-        self._weights = {router: weight for router, weight in chances if weight}
+        self._set_joiners({router: weight for router, weight in chances if weight})
+
+    def _set_joiners(self, weights: dict[int, float]) -> None:
+        self._weights = weights
         self._joiners = list(self._weights)
         self._cumulative = list(accumulate(self._weights.values()))
 
@@ -33,14 +39,16 @@ class Dynamics:
         model = self._model
         return list(self._poisson(model.groups / (model.lifetime or math.inf), 0, model.duration))
 
-    def play(self, groups: list[Group], arrivals: list[float]) -> Workload:
+    def play(self, groups: list[Group], arrivals: list[float], tenants: Tenants | None) -> Workload:
         """The first groups are there from the start; the others come at the `arrivals`."""
         model = self._model
         # Lifetimes are memoryless: a group met in the steady state has an age like its future.
         starts = [-self._lifetime() for _ in range(model.groups)] + arrivals
         history = self._visits if model.member_visits else self._churn
         initial, events = [], []
-        for group, start in zip(groups, starts, strict=True):
+        for index, (group, start) in enumerate(zip(groups, starts, strict=True)):
+            if tenants and model.churn:
+                self._set_joiners(dict.fromkeys(tenants.routers_of(index), 1.0))
             at_zero = None
             for event in history(group, start, max(start, 0) + self._lifetime()):
                 if event.time <= 0:

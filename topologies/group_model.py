@@ -8,12 +8,15 @@ from typing import Literal, get_args
 from topologies.errors import InputError, did_you_mean, quoted
 from topologies.groups import MAX_EVENTS, MAX_GROUPS, MAX_MEMBERS
 
-ModelName = Literal["uniform", "weighted", "mixed"]
+ModelName = Literal["uniform", "weighted", "mixed", "tenants"]
 MAX_SKEW = 10
+MAX_TENANTS = 100_000
 
 
 @dataclass(frozen=True)
 class GroupModel:
+    """How many groups to generate, how their routers are drawn, and how they change."""
+
     groups: int
     """With a `lifetime`, the number at the start and the mean ever after."""
     size: tuple[int, int] | None = None
@@ -40,6 +43,10 @@ class GroupModel:
     large_groups: int = 5
     large_size: int = 10
     """With `large_groups`, the large groups of `mixed`; the defaults are Rana's."""
+    tenants: int | None = None
+    """For `tenants`: how many there are. None is one for every 300 groups, and at least 10."""
+    tenant_size: tuple[int, int] | None = None
+    """The fewest and most routers of a tenant. None is 10 to 20, or fewer on a small network."""
 
     def __post_init__(self) -> None:
         if self.model not in (names := get_args(ModelName)):
@@ -57,6 +64,7 @@ class GroupModel:
         if self.size is not None and self.size[0] > self.size[1]:
             raise InputError(f"size {self.size[0]}-{self.size[1]} must run upwards, such as 2-10")
         self._check_weights()
+        self._check_tenants()
         self._check_dynamics()
 
     def _check_weights(self) -> None:
@@ -67,6 +75,15 @@ class GroupModel:
         weights = [self.weights] if isinstance(self.weights, int | float) else self.weights
         for weight in weights:
             _check_range("a density", float(weight), 1)
+
+    def _check_tenants(self) -> None:
+        if self.model != "tenants" and (self.tenants, self.tenant_size) != (None, None):
+            raise InputError(f"a number or size of tenants needs --model tenants, not {self.model}")
+        if self.tenants is not None and not 1 <= self.tenants <= MAX_TENANTS:
+            raise InputError(f"tenants must be from 1 to {MAX_TENANTS:,}, not {self.tenants}")
+        if self.tenant_size is not None and self.tenant_size[0] > self.tenant_size[1]:
+            low, high = self.tenant_size
+            raise InputError(f"tenant size {low}-{high} must run upwards, such as 10-20")
 
     def _check_dynamics(self) -> None:
         if self.member_visits and (self.lifetime is None or self.churn):

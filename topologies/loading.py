@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from topologies.errors import InputError, did_you_mean, quoted
+from topologies.fabrics import fat_tree, leaf_spine
 from topologies.generators import internet_topology, random_topology
 from topologies.model import MAX_ROUTERS, Topology
 from topologies.readers.formats import read_topology
@@ -22,11 +23,14 @@ BUNDLED = ("abilene", "nsfnet", "arpanet", "vbns", "mci")
 MAX_FILE_BYTES = 32 << 20
 
 _GENERATORS = {"random": random_topology, "internet": internet_topology}
+_FABRICS = ("leaf-spine", "fat-tree")
+_FORMS = "leaf-spine:SxL, fat-tree:K, random:N, internet:N or topohub:NAME"
 
 
 def load_topology(spec: str | Path, *, notify: Notify = ignore) -> Topology:
-    """Load a bundled name, a file, `random:N[:SEED]`, `internet:N[:SEED]` or `topohub:NAME`.
+    """Load a bundled name, a file, a generated network or `topohub:NAME`.
 
+    The generated ones are `leaf-spine:SxL`, `fat-tree:K`, `random:N[:SEED]`, `internet:N[:SEED]`.
     A `Path` is always a file. `notify` is told, a line at a time, what was changed or assumed.
     """
     if isinstance(spec, Path):
@@ -41,6 +45,8 @@ def load_topology(spec: str | Path, *, notify: Notify = ignore) -> Topology:
         return _load_topohub(rest.strip(), notify)
     if word and os.path.exists(path := os.path.expanduser(spec)):  # noqa: PTH110, PTH111 (never raise)
         return _load_file(Path(path), notify)
+    if kind.lower() in _FABRICS:
+        return _fabric(kind.lower(), rest)
     raise _unknown(spec)
 
 
@@ -90,6 +96,18 @@ def _generate(kind: str, arguments: str) -> Topology:
     return _GENERATORS[kind](int(match[1]), int(match[2] or 0))
 
 
+def _fabric(kind: str, arguments: str) -> Topology:
+    if kind == "fat-tree":
+        if match := re.fullmatch(r"\s*([0-9]{1,18})", arguments):
+            return fat_tree(int(match[1]))
+        form = "fat-tree:K, where K is the number of ports of a switch, such as fat-tree:8"
+    else:
+        if match := re.fullmatch(r"\s*([0-9]{1,18})\s*[xX\u00d7]\s*([0-9]{1,18})", arguments):
+            return leaf_spine(int(match[1]), int(match[2]))
+        form = "leaf-spine:SxL for S spines and L leaves, such as leaf-spine:4x64"
+    raise InputError(f"topology {quoted(f'{kind}:{arguments}'.rstrip(':'))}: write {form}")
+
+
 def _load_topohub(name: str, notify: Notify) -> Topology:
     files = topohub_files()
     known = next((key for key in files if key.casefold() == name.casefold()), None)
@@ -108,7 +126,7 @@ def _unknown(spec: str) -> InputError:
     except (OSError, ValueError):
         neighbours = []
     _, colon, rest = spec.partition(":")
-    generated = [f"{name}:{rest}" for name in (*_GENERATORS, "topohub")] if colon else []
+    generated = [f"{name}:{rest}" for name in (*_GENERATORS, *_FABRICS, "topohub")] if colon else []
     hint = did_you_mean(spec, [*BUNDLED, *generated, *neighbours])
-    choices = f"; give a file, {', '.join(BUNDLED)}, random:N, internet:N or topohub:NAME"
+    choices = f"; give a file, {', '.join(BUNDLED)}, {_FORMS}"
     return InputError(f"no topology or file {quoted(spec, 300)}{hint or choices}")

@@ -6,6 +6,7 @@ from random import Random
 from typing import Any
 
 from topologies.errors import InputError, quoted
+from topologies.fabrics import is_fabric
 from topologies.model import Link, Router, Topology
 from topologies.readers.source import Notify, ignore
 
@@ -14,19 +15,23 @@ _FIBRE_KM_PER_SECOND = 200_000.0
 
 
 def attach_edges(topology: Topology) -> Topology:
-    """Make every router a core router, and hang an unbounded edge router `NAME-edge` on each."""
+    """Make every router a core router, and hang an unbounded edge router `NAME-edge` on each.
+
+    In a generated fabric only the lowest switches get one, because no host hangs on a spine.
+    """
     if any(router.role == "attached" for router in topology.routers):
         raise InputError(f"{topology.name} has attached edge routers already; drop --attach-edges")
+    parents = topology.edges if is_fabric(topology) else range(len(topology.routers))
     edges = tuple(
         replace(router, name=f"{router.name}-edge", role="attached", capacity=None)
-        for router in topology.routers
+        for router in map(topology.routers.__getitem__, parents)
     )
     if clashes := set(topology.names).intersection(edge.name for edge in edges):
         raise InputError(
             f"cannot attach edges: {topology.name} has a router {quoted(min(clashes))}; rename it"
         )
     cores = tuple(replace(router, role="core", interface=None) for router in topology.routers)
-    spokes = tuple(Link(i, len(cores) + i) for i in range(len(cores)))
+    spokes = tuple(Link(parent, len(cores) + i) for i, parent in enumerate(parents))
     return replace(topology, routers=cores + edges, links=topology.links + spokes)
 
 

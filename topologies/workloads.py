@@ -16,6 +16,7 @@ from topologies.errors import InputError
 from topologies.group_model import GroupModel
 from topologies.groups import DEFAULT_RATE, MAX_MEMBERS, Group, Workload
 from topologies.model import Topology
+from topologies.tenants import Tenants, tenant_size_range
 from topologies.transforms import components
 
 __all__ = ["GroupModel", "generate"]
@@ -25,6 +26,12 @@ FIRST_ADDRESS = 0xE8010001
 CUI_WEIGHTS = (0.8, 0.2, 0.05)
 """Cui VI-B: routers with OC-12, OC-3 and DS-3 links."""
 
+_USUAL_SIZES = {
+    "uniform": (2, 10),
+    "mixed": (2, 4),
+    "weighted": (1, MAX_MEMBERS),
+    "tenants": (2, 12),
+}
 _RAREST_DRAW = 1e-3
 """A weighted model is refused if a smaller share of its draws has an allowed size."""
 
@@ -36,12 +43,17 @@ def generate(topology: Topology, model: GroupModel) -> Workload:
     edges = sorted(set(topology.edges).intersection(components(topology)[0]))
     sizes = _size_range(model, len(edges), topology.name)
     # A stream each, so that asking for skew or churn leaves the groups as they were.
-    members_rng, weights_rng, rates_rng = np.random.default_rng(model.seed).spawn(3)
+    members_rng, weights_rng, rates_rng, tenants_rng = np.random.default_rng(model.seed).spawn(4)
     weights = _weights(model, topology, edges, weights_rng)
     dynamics = Dynamics(model, edges, weights, sizes, Random(model.seed))
     arrivals = dynamics.arrivals()
     count = model.groups + len(arrivals)
-    if weights is None:
+    tenants = None
+    if model.model == "tenants":
+        tenant_sizes = tenant_size_range(model, sizes[0], len(edges), topology.name)
+        tenants = Tenants(model, count, edges, tenant_sizes, tenants_rng)
+        batches = tenants.draw(_batch_rows(len(edges)), sizes, members_rng)
+    elif weights is None:
         batches = _uniform(model, count, len(edges), sizes, members_rng)
     else:
         batches = _weighted(count, weights, sizes, members_rng)
@@ -59,7 +71,7 @@ def generate(topology: Topology, model: GroupModel) -> Workload:
         groups: list[Group] = list(map(tuple.__new__, repeat(Group), fields))
         if model.lifetime is None and not model.churn:
             return Workload(groups)
-        return dynamics.play(groups, arrivals)
+        return dynamics.play(groups, arrivals, tenants)
 
 
 def _size_range(model: GroupModel, edges: int, name: str) -> tuple[int, int]:
@@ -69,7 +81,7 @@ def _size_range(model: GroupModel, edges: int, name: str) -> tuple[int, int]:
     if model.size is None:
         if least > most:
             raise InputError(f"a group needs at least {least} routers, but {room}")
-        usual = {"uniform": (2, 10), "mixed": (2, 4), "weighted": (1, most)}[model.model]
+        usual = _USUAL_SIZES[model.model]
         return min(max(usual[0], least), most), min(max(usual[1], least), most)
     low, high = model.size
     size = f"size {low}" if low == high else f"size {low}-{high}"

@@ -32,7 +32,7 @@ def list_bundled(json: Json = False) -> None:
         return
     keys = "name", "routers", "links"
     print_table(keys, ([facts[key] for key in keys] for facts in found))
-    print("\nAlso: a file, random:N, internet:N or topohub:NAME.")
+    print("\nAlso: a file, leaf-spine:SxL, fat-tree:K, random:N, internet:N or topohub:NAME.")
 
 
 @topology.command()
