@@ -3,18 +3,21 @@
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from operator import attrgetter
 from typing import Any, NamedTuple
 
 from pydantic import BaseModel
 
 from manager.controller import Controller
+from manager.loads import LinkTraffic, RateSum, directions
 from manager.state import ingress_of
 from manager.walk import Walker
 from routerd.data.packet import BIER_HEADER
 from routerd.tables import Branch, Branches, Tables
 from topologies.groups import DEFAULT_RATE, mask_of, routers_in
+
+_CACHED_WALKS = 50_000
 
 
 class Report(BaseModel, frozen=True):
@@ -42,6 +45,20 @@ class Report(BaseModel, frozen=True):
     """Ingress and egress entries."""
     traffic_overhead: float
     """Link crossings over those of shortest-path source trees, minus 1, weighted by rate."""
+    wasted_traffic: float = 0.0
+    """The same, but a group that crosses fewer links than its source trees counts as 0."""
+    busiest_link: str | None = None
+    """The link direction that carries the most, as "A → B". None if no link carries any."""
+    max_link_bits_per_second: float = 0.0
+    native_max_link_bits_per_second: float = 0.0
+    """On the busiest link under one source tree per group, which may be another link."""
+    max_link_utilisation: float | None = None
+    """The highest load over bandwidth of any link direction. None if no link has a bandwidth."""
+    native_max_link_utilisation: float | None = None
+    overloaded_links: int = 0
+    """Link directions that are offered more than their bandwidth."""
+    overloaded_link_names: list[str] = []
+    """The worst ten of them."""
     mean_path_cost: float
     """From a source to a member."""
     header_bytes: int
@@ -68,9 +85,25 @@ class _Alike(NamedTuple):
     groups: int
 
 
+class _Flow(NamedTuple):
+    """What becomes of one source's packets."""
+
+    crossed: list[int]
+    native: tuple[int, ...]
+    """The link directions of its native tree."""
+    native_core_entries: int
+    path_cost: float
+    paths: int
+    missed: int
+    """The mask of the members that get nothing."""
+
+
 @dataclass
 class _Totals:
+    rates: RateSum
+    native_rates: RateSum
     crossings: float = 0.0
+    wasted_crossings: float = 0.0
     shortest_crossings: float = 0.0
     path_cost: float = 0.0
     paths: int = 0
@@ -88,11 +121,18 @@ class Snapshot:
     """A controller's state at one moment. Taking it only copies; `report` may run in a thread.
 
     With `routers`, the tables that were read from the live routers are measured instead of the
-    desired ones. A router that is absent holds nothing.
+    desired ones. A router that is absent holds nothing. `rate` is the bits per second of each
+    source of a group that has no rate of its own.
     """
 
-    def __init__(self, controller: Controller, routers: Mapping[int, Tables] | None = None) -> None:
+    def __init__(
+        self,
+        controller: Controller,
+        routers: Mapping[int, Tables] | None = None,
+        rate: float = DEFAULT_RATE,
+    ) -> None:
         state = controller.state
+        self._rate = rate
         self.routes = controller.routes
         self._groups = list(controller.groups.values())
         self._placements = dict(state.placements)
@@ -114,8 +154,13 @@ class Snapshot:
             "control_messages": signalled + state.entry_changes + state.ingress_changes,
         }
 
+    def link_traffic(self) -> LinkTraffic:
+        """The load offered to each link, as if no link before it lost a packet."""
+        totals = self._totals
+        return LinkTraffic(self.routes.topology, totals.rates.total(), totals.native_rates.total())
+
     def report(self) -> Report:
-        totals = self._walk_groups()
+        totals = self._totals
         routers = self.routes.topology.routers
         core = [len(t) for t, r in zip(self.labels, routers, strict=True) if r.role != "attached"]
         transit, branches = 0, totals.fanout
@@ -136,10 +181,12 @@ class Snapshot:
             mean_fanout=totals.fanout / max(totals.ingress_entries, 1),
             edge_entries=totals.ingress_entries + totals.egress_entries,
             traffic_overhead=round(totals.crossings / shortest - 1, 12) if shortest else 0.0,
+            wasted_traffic=round(totals.wasted_crossings / shortest, 12) if shortest else 0.0,
             mean_path_cost=totals.path_cost / max(totals.paths, 1),
             header_bytes=BIER_HEADER.size + bits // 8 if bits else 0,
             degraded_groups=sum(map(attrgetter("degraded"), self._placements.values())),
             unserved_members=totals.unserved,
+            **self.link_traffic().figures(),
             **self._counts,
         )
 
@@ -157,41 +204,48 @@ class Snapshot:
             ingress = [ingress_of(placement, s, members & reachable[s]) for s in sources]
             yield _Alike(sources, members, rate, ingress, count)
 
-    def _walk_groups(self) -> _Totals:
-        routes = self.routes
-        walker = Walker(routes, self.labels, self._bitstring_length)
-        core = mask_of(i for i, r in enumerate(routes.topology.routers) if r.role != "attached")
-        totals = _Totals()
+    @cached_property
+    def _totals(self) -> _Totals:
+        topology = self.routes.topology
+        walker = Walker(self.routes, self.labels, self._bitstring_length)
+        core = [router.role != "attached" for router in topology.routers]
+        into_core = {link for link, (_, end) in enumerate(directions(topology)) if core[end]}
+        totals = _Totals(RateSum(topology), RateSum(topology))
 
-        @lru_cache(maxsize=50_000)
-        def walk(source: int, branches: Branches) -> tuple[int, dict[int, float]]:
+        @lru_cache(maxsize=_CACHED_WALKS)
+        def walk(source: int, branches: Branches) -> tuple[list[int], dict[int, float]]:
+            """The links that a packet crosses, and the cost to each router that it reaches."""
             legs = list(walker.legs(source, branches))
             totals.entered.update(branch for branch in branches if branch[0] == source)
             totals.max_fanout = max(totals.max_fanout, len(branches))
-            return walker.crossings(legs), {leg.path[-1]: leg.cost for leg in legs if leg.delivers}
+            return walker.crossed(legs), {leg.path[-1]: leg.cost for leg in legs if leg.delivers}
 
-        @lru_cache(maxsize=50_000)
-        def measure(source: int, members: int, branches: Branches) -> tuple[int, int, float, int]:
-            """Crossings, the shortest-path tree's routers, the paths' cost, and who is missed."""
-            crossings, costs = walk(source, branches)
+        @lru_cache(maxsize=_CACHED_WALKS)
+        def measure(source: int, members: int, branches: Branches) -> _Flow:
+            crossed, costs = walk(source, branches)
             receivers = routers_in(members & ~(1 << source))
-            missed = mask_of([member for member in receivers if member not in costs])
-            cost = sum([costs.get(member, 0.0) for member in receivers])
-            return crossings, routes.span(source, members), cost, missed
+            native = walker.native_tree(source, receivers)
+            reached = [costs[member] for member in receivers if member in costs]
+            missed = 0 if len(reached) == len(receivers) else mask_of(receivers - costs.keys())
+            entries = len(native & into_core) + core[source] if native else 0
+            return _Flow(crossed, tuple(native), entries, sum(reached), len(reached), missed)
 
         for sources, members, rate, ingress, count in self._alike():
-            weight = count * (rate or DEFAULT_RATE)
-            unserved = 0
+            weight = count * (rate or self._rate)
+            unserved = extra = 0
             for source, branches in zip(sources, ingress, strict=True):
-                crossings, span, cost, missed = measure(source, members, branches)
-                totals.crossings += weight * crossings
-                totals.shortest_crossings += weight * (span.bit_count() - 1)
-                if span != 1 << source:
-                    totals.native_core_entries += count * (span & core).bit_count()
+                crossed, native, entries, cost, paths, missed = measure(source, members, branches)
+                totals.rates.add(crossed, weight)
+                totals.native_rates.add(native, weight)
+                totals.crossings += weight * len(crossed)
+                totals.shortest_crossings += weight * len(native)
+                totals.native_core_entries += count * entries
                 totals.path_cost += count * cost
-                totals.paths += count * (members & ~missed & ~(1 << source)).bit_count()
+                totals.paths += count * paths
                 totals.fanout += count * len(branches)
+                extra += len(crossed) - len(native)
                 unserved |= missed
+            totals.wasted_crossings += weight * max(extra, 0)
             totals.unserved += count * unserved.bit_count()
             totals.ingress_entries += count * len(sources)
             totals.egress_entries += count * members.bit_count()

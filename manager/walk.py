@@ -1,67 +1,88 @@
 """Follow a packet through label tables, as the routers would."""
 
 from collections.abc import Iterator
+from functools import lru_cache, partial
 from itertools import pairwise
 from typing import NamedTuple
 
+from manager.loads import directions
 from manager.routes import Routes
 from manager.schemes.base import Held
 from routerd.tables import DELIVER, Branches
 
 _MAX_DEPTH = 255
 """Entries in a row; the hop limit would end a longer walk."""
+_CACHED_ROUTES = 500_000
 
 
 class Leg(NamedTuple):
     """One copy's way from the router that addressed it to its target."""
 
     path: list[int]
+    """Legs between the same two routers share this list, so do not change it."""
     label: int
     delivers: bool
     cost: float
     """Of the whole way from the source to this target."""
+    links: tuple[int, ...]
+    """The link directions along `path`, numbered as in `manager.loads`."""
 
 
 class Walker:
+    """Follows packets through one set of tables, over one set of routes."""
+
     def __init__(self, routes: Routes, labels: Held, bitstring_length: int = 0) -> None:
         self._routes = routes
         self._labels = labels
         self._bitstring_length = bitstring_length
         self._bit_positions = {router: bit for bit, router in enumerate(routes.topology.edges)}
+        numbers = {ends: n for n, ends in enumerate(directions(routes.topology))}
+        self._route = lru_cache(_CACHED_ROUTES)(partial(_find_route, routes, numbers))
 
     def legs(self, source: int, branches: Branches) -> Iterator[Leg]:
         """Every copy that one packet from `source` becomes."""
-        routes = self._routes
+        route, labels = self._route, self._labels
         pending = [(source, branch, False, 0.0, 0) for branch in branches]
         while pending:
             sender, (target, label), direct, cost, depth = pending.pop()
-            if not direct:
-                path = routes.path(sender, target)
-                cost += routes.distance(sender, target)
-            elif routes.linked(sender, target):
-                path = [sender, target]
-                cost += routes.link_cost(sender, target)
-            else:
-                continue
+            path, length, links = route(sender, target, direct)
             if not path or depth > _MAX_DEPTH:
                 continue
-            entry = self._labels[target].get(label)
-            yield Leg(path, label, entry.deliver if entry else label == DELIVER, cost)
+            cost += length
+            entry = labels[target].get(label)
+            yield Leg(path, label, entry.deliver if entry else label == DELIVER, cost, links)
             if entry:
-                pending.extend(
-                    (target, branch, entry.direct, cost, depth + 1)
-                    for branch in entry.branches
-                    if not (entry.bidir and branch[0] == sender)
-                )
+                for branch in entry.branches:
+                    if not (entry.bidir and branch[0] == sender):
+                        pending.append((target, branch, entry.direct, cost, depth + 1))
+
+    def crossed(self, legs: list[Leg]) -> list[int]:
+        """A link direction for each time that a copy crosses it."""
+        if not self._bitstring_length:
+            return [link for leg in legs for link in leg.links]
+        # BIER sends one copy over a link for all the members in one set.
+        sets = [self._bit_positions[leg.path[-1]] // self._bitstring_length for leg in legs]
+        copies = {(n, link) for n, leg in zip(sets, legs, strict=True) for link in leg.links}
+        return [link for _, link in copies]
 
     def crossings(self, legs: list[Leg]) -> int:
-        """How many times the copies cross a link. BIER copies of one set share their links."""
-        if not self._bitstring_length:
-            return sum(len(leg.path) - 1 for leg in legs)
-        return len(
-            {
-                (self._bit_positions[leg.path[-1]] // self._bitstring_length, link)
-                for leg in legs
-                for link in pairwise(leg.path)
-            }
-        )
+        """How many times the copies cross a link."""
+        return len(self.crossed(legs))
+
+    def native_tree(self, source: int, receivers: list[int]) -> set[int]:
+        """The link directions of the source's own tree, on first shortest paths."""
+        route = self._route
+        return set().union(*[route(source, receiver, False)[2] for receiver in receivers])
+
+
+def _find_route(
+    routes: Routes, numbers: dict[tuple[int, int], int], sender: int, target: int, direct: bool
+) -> tuple[list[int], float, tuple[int, ...]]:
+    """The routers on the way (none if there is no way), its cost, and its link directions."""
+    if direct:
+        path = [sender, target] if routes.linked(sender, target) else []
+    else:
+        path = routes.path(sender, target)
+    hops = list(pairwise(path))
+    cost = sum([routes.link_cost(*hop) for hop in hops])
+    return path, cost, tuple([numbers[hop] for hop in hops])

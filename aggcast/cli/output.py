@@ -67,7 +67,7 @@ def heading(key: str) -> str:
 def figure(key: str, value: Any) -> str:
     if value is None:
         return "-"
-    if key in ("traffic_overhead", "loss"):
+    if key in ("traffic_overhead", "wasted_traffic", "loss") or key.endswith("utilisation"):
         return f"{value:.1%}"
     if key.endswith("_seconds") or key in ("delay", "jitter"):
         return f"{value:.3g} s" if value >= 1 else f"{value * 1e3:.3g} ms"

@@ -38,6 +38,7 @@ def measure(*, live: bool = False, packet_size: int = 1500, **settings: Any) -> 
 def figures_of(report: Report) -> Row:
     """A report's keys, flat, and with none that a setting has too."""
     figures = report.model_dump(exclude={"scheme"})
+    figures["overloaded_link_names"] = "; ".join(report.overloaded_link_names)
     drops = {f"drops.{reason}": count for reason, count in figures.pop("drops", {}).items()}
     return {"final_groups": figures.pop("groups"), **figures, **drops}
 

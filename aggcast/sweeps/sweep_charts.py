@@ -14,11 +14,18 @@ from topologies.errors import did_you_mean, quoted
 
 MAX_PLOTS = 100
 
-_NOT_NUMBERS = {"scheme", "groups", "drops", "overloaded"}
+_NOT_NUMBERS = {"scheme", "groups", "drops", "overloaded", "busiest_link", "overloaded_link_names"}
 _OFFLINE_FIGURES = {"final_groups", *Report.model_fields} - _NOT_NUMBERS
 _LIVE_FIGURES = {"final_groups", *RunReport.model_fields} - _NOT_NUMBERS
 _AXES = {
     "traffic_overhead": ("Extra traffic (% of shortest-path trees)", 100),
+    "wasted_traffic": ("Wasted traffic (% of shortest-path trees)", 100),
+    "max_link_bits_per_second": ("Load on the busiest link (Mbit/s)", 1e-6),
+    "native_max_link_bits_per_second": ("Load on the busiest link, native trees (Mbit/s)", 1e-6),
+    "max_link_utilisation": ("Highest link utilisation (%)", 100),
+    "native_max_link_utilisation": ("Highest link utilisation, native trees (%)", 100),
+    "bandwidth": ("Link bandwidth (Mbit/s)", 1e-6),
+    "max_utilisation": ("Utilisation budget (%)", 100),
     "delay_p50_seconds": ("Median delay (ms)", 1e3),
     "delay_p99_seconds": ("99th percentile of delay (ms)", 1e3),
     "throughput_bits_per_second": ("Throughput (Mbit/s)", 1e-6),

@@ -1,0 +1,138 @@
+"""The traffic on each direction of each link, beside what one native tree per group would cause.
+
+Rates count the payload, as a group's rate does. A direction is known by a number: `2 * i` is link
+`i` of the topology from `a` to `b`, and `2 * i + 1` is the way back.
+"""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import AliasChoices, BaseModel, Field
+
+from topologies.model import Topology
+
+Rates = NDArray[np.float64]
+"""Bits per second in each direction."""
+
+_MOST_NAMED = 10
+_BATCH = 100_000
+_RATE_DIGITS = 3
+"""Sums are rounded, so that a link that is exactly full is not over by a rounding error."""
+
+
+class LinkLoad(BaseModel, frozen=True, serialize_by_alias=True):
+    """The traffic in one direction of one link. In JSON, `from_` is `from`."""
+
+    from_: str = Field(validation_alias=AliasChoices("from", "from_"), serialization_alias="from")
+    to: str
+    bits_per_second: float
+    native_bits_per_second: float
+    """If each source had its own tree on first shortest paths."""
+    utilisation: float | None
+    """The share of the link's bandwidth, or None if it has none. Above 1, packets are lost."""
+
+
+def directions(topology: Topology) -> list[tuple[int, int]]:
+    """The routers at the start and the end of each direction, in the order of their numbers."""
+    return [ends for link in topology.links for ends in ((link.a, link.b), (link.b, link.a))]
+
+
+def link_name(start: str, end: str) -> str:
+    return f"{start} → {end}"
+
+
+@dataclass(frozen=True, eq=False)
+class LinkTraffic:
+    """The load of every link of a network, as a list (`links`) or in summary (`figures`)."""
+
+    topology: Topology
+    rates: Rates
+    native_rates: Rates
+
+    def measured(self, rates: Mapping[tuple[int, int], float]) -> "LinkTraffic":
+        """The same with other loads, given as (sender, neighbour) → bits per second."""
+        found = [rates.get(ends, 0.0) for ends in self._ends]
+        return replace(self, rates=np.array(found, dtype=np.float64))
+
+    def links(self) -> list[LinkLoad]:
+        """One for each direction of each link, the busiest first."""
+        names, shares = self.topology.names, self.rates / self._bandwidths
+        return [
+            LinkLoad(
+                from_=names[self._ends[direction][0]],
+                to=names[self._ends[direction][1]],
+                bits_per_second=self.rates[direction],
+                native_bits_per_second=self.native_rates[direction],
+                utilisation=None if np.isnan(shares[direction]) else shares[direction],
+            )
+            for direction in _largest_first(self.rates)
+        ]
+
+    def figures(self) -> dict[str, Any]:
+        """The keys of a `Report` that are about links."""
+        shares = self.rates / self._bandwidths
+        overloaded = int(np.count_nonzero(shares > 1))
+        named = _largest_first(shares)[: min(overloaded, _MOST_NAMED)]
+        return {
+            "busiest_link": self._name(int(self.rates.argmax())) if self.rates.any() else None,
+            "max_link_bits_per_second": float(self.rates.max(initial=0)),
+            "native_max_link_bits_per_second": float(self.native_rates.max(initial=0)),
+            "max_link_utilisation": _highest(shares),
+            "native_max_link_utilisation": _highest(self.native_rates / self._bandwidths),
+            "overloaded_links": overloaded,
+            "overloaded_link_names": [self._name(direction) for direction in named],
+        }
+
+    @cached_property
+    def _ends(self) -> list[tuple[int, int]]:
+        return directions(self.topology)
+
+    @cached_property
+    def _bandwidths(self) -> Rates:
+        """NaN where a link has none."""
+        return np.repeat([link.impairment.bandwidth or np.nan for link in self.topology.links], 2)
+
+    def _name(self, direction: int) -> str:
+        start, end = self._ends[direction]
+        return link_name(self.topology.names[start], self.topology.names[end])
+
+
+class RateSum:
+    """Adds up the rates that cross each direction. NumPy does the adding, in batches."""
+
+    def __init__(self, topology: Topology) -> None:
+        self._total: Rates = np.zeros(2 * len(topology.links))
+        self._crossed: list[int] = []
+        self._counts: list[int] = []
+        self._rates: list[float] = []
+
+    def add(self, crossed: Collection[int], rate: float) -> None:
+        """A direction that is listed twice carries the rate twice."""
+        self._crossed += crossed
+        self._counts.append(len(crossed))
+        self._rates.append(rate)
+        if len(self._crossed) > _BATCH:
+            self._add_batch()
+
+    def total(self) -> Rates:
+        self._add_batch()
+        return self._total.round(_RATE_DIGITS)
+
+    def _add_batch(self) -> None:
+        if self._crossed:
+            rates = np.repeat(self._rates, self._counts)
+            self._total += np.bincount(self._crossed, rates, len(self._total))
+        self._crossed, self._counts, self._rates = [], [], []
+
+
+def _largest_first(values: Rates) -> list[int]:
+    """Positions. Equal values keep their order, and NaN comes last."""
+    return [int(position) for position in np.argsort(-values, kind="stable")]
+
+
+def _highest(shares: Rates) -> float | None:
+    return None if np.isnan(shares).all() else float(np.nanmax(shares))

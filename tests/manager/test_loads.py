@@ -1,0 +1,146 @@
+"""Link loads and wasted traffic, against a plain walk of the dumped tables and against sums."""
+
+from collections import Counter
+from dataclasses import replace
+from random import Random
+
+import pytest
+
+from manager.controller import Controller
+from manager.loads import LinkLoad
+from manager.report import Snapshot
+from manager.schemes import SchemeChoice, scheme_class, scheme_names
+from tests.manager.networks import FIRST_ADDRESS, Bench, dump, network, random_group, random_network
+from topologies.groups import format_address, routers_in
+from topologies.model import Impairment
+
+VARIANTS = [(name, tree) for name in scheme_names() for tree in scheme_class(name).tree_kinds]
+SETTINGS = {"bier": {"bitstring_length": 8}, "am": {"lth": 0.3, "tth": 0.3}}
+
+
+def route(routers, at, target):
+    """The links to `target`, hop by hop."""
+    links = []
+    while at != target:
+        links.append((at, routers[at]["next_hops"][target][0]))
+        at = links[-1][1]
+    return links
+
+
+def copies(routers, at, branches, direct=False):
+    """The links that the copies for these branches cross, and the copies that those become."""
+    links = []
+    for target, label in branches:
+        links += [(at, target)] if direct else route(routers, at, target)
+        if label:
+            entry = routers[target]["labels"][str(label)]
+            onward = [b for b in entry["branches"] if not (entry.get("bidir") and b[0] == at)]
+            links += copies(routers, target, onward, entry.get("direct"))
+    return links
+
+
+def bier_copies(routers, at, targets):
+    """RFC 8279 section 6.5: one copy to each neighbour, with the bits that lie behind it."""
+    behind = {}
+    for target in set(targets) - {at}:
+        behind.setdefault(routers[at]["next_hops"][target][0], []).append(target)
+    return [
+        link
+        for hop, rest in behind.items()
+        for link in [(at, hop), *bier_copies(routers, hop, rest)]
+    ]
+
+
+def one_packet(routers, edges, source, address):
+    branches = routers[source]["ingress"][address]
+    if not (bits := routers[source].get("bitstring_length")):
+        return copies(routers, source, branches)
+    targets = {target for target, _ in branches}
+    sets = [targets & set(edges[start : start + bits]) for start in range(0, len(edges), bits)]
+    return [link for members in sets for link in bier_copies(routers, source, members)]
+
+
+def plain_walk(controller):
+    """The loads, the native loads and the wasted traffic."""
+    names, routers = controller.topology.names, dump(controller)["routers"]
+    edges = [names[edge] for edge in controller.topology.edges]
+    loads, native, wasted = Counter(), Counter(), 0
+    for group in controller.groups.values():
+        used, needed = [], []
+        for source in (names[index] for index in group.sources):
+            members = {names[m] for m in routers_in(group.members)} & {
+                *routers[source]["next_hops"]
+            }
+            used += one_packet(routers, edges, source, format_address(group.address))
+            needed += {link for member in members for link in route(routers, source, member)}
+        for total, links in ((loads, used), (native, needed)):
+            for link in links:
+                total[link] += group.rate
+        wasted += group.rate * max(0, len(used) - len(needed))
+    return loads, native, wasted / native.total()
+
+
+@pytest.mark.parametrize(("scheme", "tree"), VARIANTS)
+@pytest.mark.parametrize("capacity", [4, None])
+def test_loads_equal_a_plain_walk_of_the_tables(scheme, tree, capacity):
+    rng = Random(f"{scheme} {tree} {capacity}")
+    topology = random_network(rng, 14, [capacity], core_share=0.2, most_cost=3)
+    controller = Controller(topology, SchemeChoice(scheme, tree, SETTINGS.get(scheme, {})))
+    for number in range(25):
+        group = random_group(rng, topology, FIRST_ADDRESS + number, most_sources=2)
+        controller.put(group._replace(rate=rng.randint(1, 99) * 1e4))
+    cut = rng.choice(topology.links)
+    for down in ([], [(cut.a, cut.b)]):
+        if down:
+            controller.reroute(down, [])
+        loads, native, wasted = plain_walk(controller)
+        snapshot = Snapshot(controller)
+        links, report = snapshot.link_traffic().links(), snapshot.report()
+
+        assert len(links) == 2 * len(topology.links)
+        assert +Counter({(k.from_, k.to): k.bits_per_second for k in links}) == loads
+        assert +Counter({(k.from_, k.to): k.native_bits_per_second for k in links}) == native
+        assert links[0].bits_per_second == report.max_link_bits_per_second == max(loads.values())
+        assert report.native_max_link_bits_per_second == max(native.values())
+        assert report.wasted_traffic == pytest.approx(wasted)
+
+
+def with_bandwidths(topology, *bandwidths):
+    pairs = zip(topology.links, bandwidths, strict=True)
+    links = [replace(link, impairment=Impairment(bandwidth=rate)) for link, rate in pairs]
+    return replace(topology, links=tuple(links))
+
+
+def test_links_over_their_bandwidth_are_counted_and_named_the_worst_first():
+    fork = with_bandwidths(network("s-a a-b b-m b-n"), None, 1.6e6, 1e6, 0.5e6)
+    bench = Bench(fork, "ingress")
+    bench.put(0, "s", "m n")
+    report = Snapshot(bench.controller).report()
+    assert (report.busiest_link, report.max_link_bits_per_second) == ("s → a", 2e6)
+    assert (report.max_link_utilisation, report.native_max_link_utilisation) == (2, 2)
+    assert report.overloaded_links == 2  # b → m is exactly full
+    assert report.overloaded_link_names == ["b → n", "a → b"]
+
+
+def test_measured_loads_take_the_place_of_computed_ones():
+    bench = Bench(with_bandwidths(network("a-b"), 4e6), "native")
+    bench.put(0, "a", "b")
+    traffic = Snapshot(bench.controller, rate=3e6).link_traffic().measured({(0, 1): 2e6})
+    busiest = traffic.links()[0]
+    assert busiest.model_dump() == {
+        "from": "a",
+        "to": "b",
+        "bits_per_second": 2e6,
+        "native_bits_per_second": 3e6,
+        "utilisation": 0.5,
+    }
+    assert LinkLoad(**busiest.model_dump()) == busiest
+
+
+def test_a_group_that_beats_its_native_tree_does_not_cancel_the_waste_of_another():
+    # From s, the shortest paths to m and n share no link; the tree through the core c is shorter.
+    bench = Bench(network("s-a a-m s-b b-n s-c c-m c-n"), "native", "bidir", cores="c")
+    bench.put(0, "s", "m n")  # 3 links, where 4 are native
+    bench.put(1, "s", "a")  # 2 links by way of c, where 1 is native
+    report = Snapshot(bench.controller).report()
+    assert (report.traffic_overhead, report.wasted_traffic) == (0, pytest.approx(1 / 5))
