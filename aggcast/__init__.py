@@ -7,6 +7,8 @@ The names here are the whole public Python API. Each is imported when first used
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from aggcast.shadowing import check_packages as _check_packages
+
 if TYPE_CHECKING:
     from aggcast.evaluation import RunReport as RunReport
     from aggcast.evaluation import evaluate as evaluate
@@ -62,6 +64,7 @@ __all__ = list(_HOMES)
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'aggcast' has no attribute {name!r}")
+    _check_packages()
     return getattr(import_module(_HOMES[name]), name)
 
 

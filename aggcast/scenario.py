@@ -11,7 +11,7 @@ from manager.schemes import SchemeChoice
 from topologies import transforms
 from topologies.errors import InputError
 from topologies.group_model import GroupModel, ModelName
-from topologies.groups import Workload
+from topologies.groups import Group, Workload
 from topologies.loading import from_networkx, load_topology
 from topologies.model import Topology
 from topologies.units import parse_duration, parse_rate, parse_size_range
@@ -26,6 +26,8 @@ _GENERATOR_DEFAULTS: dict[str, Any] = {
     "size": None,
     "model": "uniform",
     "density": None,
+    "tenants": None,
+    "tenant_size": None,
     "sources": 1,
     "skew": 0,
     "lifetime": None,
@@ -50,6 +52,7 @@ class Scenario:
     on_full: str = "tunnel"
     attach_edges: bool = False
     delay_from_distance: bool = False
+    bandwidth: str | float | None = None
     workload: str | PathLike[str] | Workload | GroupModel | None = None
     """A file, or from Python a `GroupModel`, which has more settings than there are flags."""
     groups: int | None = None
@@ -57,6 +60,8 @@ class Scenario:
     seed: int = 0
     model: str = "uniform"
     density: float | None = None
+    tenants: int | None = None
+    tenant_size: str | int | tuple[int, int] | None = None
     sources: int = 1
     skew: float = 0
     lifetime: str | float | None = None
@@ -83,6 +88,8 @@ def topology_of(scenario: Scenario) -> Topology:
         topology = transforms.delay_from_distance(topology, notify=notify)
     if scenario.attach_edges:
         topology = transforms.attach_edges(topology)
+    if scenario.bandwidth is not None:
+        topology = _with_bandwidth(topology, parse_rate(scenario.bandwidth))
     return topology if scenario.capacity is None else topology.with_capacity(scenario.capacity)
 
 
@@ -100,6 +107,8 @@ def workload_of(scenario: Scenario, topology: Topology) -> Workload:
         workload = generate(topology, workload)
     elif not isinstance(workload, Workload):
         workload = read_workload(Path(workload), topology, notify=notify)
+    if scenario.rate is not None:
+        workload = _with_rate(workload, parse_rate(scenario.rate))
     if scenario.duration is None:
         return workload
     end = parse_duration(scenario.duration)
@@ -114,12 +123,33 @@ def loaded(scenario: Scenario) -> Scenario:
     return replace(scenario, topology=topology, workload=workload, **changes, **_GENERATOR_DEFAULTS)
 
 
+def _with_bandwidth(topology: Topology, bandwidth: float) -> Topology:
+    """Links that have a bandwidth keep it."""
+    links = tuple(
+        link
+        if link.impairment.bandwidth
+        else replace(link, impairment=replace(link.impairment, bandwidth=bandwidth))
+        for link in topology.links
+    )
+    return replace(topology, links=links)
+
+
+def _with_rate(workload: Workload, rate: float) -> Workload:
+    """Groups that have a rate keep it."""
+
+    def rated(group: Group) -> Group:
+        return group._replace(rate=rate) if group.rate is None else group
+
+    events = [e._replace(group=rated(e.group)) if e.group else e for e in workload.events]
+    return Workload(list(map(rated, workload.groups)), events)
+
+
 def _group_model(scenario: Scenario) -> GroupModel:
-    size, lifetime, duration = scenario.size, scenario.lifetime, scenario.duration
+    lifetime, duration = scenario.lifetime, scenario.duration
     weighted = scenario.density is not None and scenario.model == "uniform"
     return GroupModel(
         groups=scenario.groups or 0,
-        size=parse_size_range(size) if isinstance(size, str | int) else size and (size[0], size[1]),
+        size=_size_range(scenario.size),
         seed=scenario.seed,
         model="weighted" if weighted else cast(ModelName, scenario.model),
         weights=scenario.density,
@@ -129,4 +159,10 @@ def _group_model(scenario: Scenario) -> GroupModel:
         lifetime=None if lifetime is None else parse_duration(lifetime),
         churn=scenario.churn,
         duration=DEFAULT_DURATION if duration is None else parse_duration(duration),
+        tenants=scenario.tenants,
+        tenant_size=_size_range(scenario.tenant_size),
     )
+
+
+def _size_range(size: str | int | tuple[int, int] | None) -> tuple[int, int] | None:
+    return parse_size_range(size) if isinstance(size, str | int) else size and (size[0], size[1])

@@ -26,16 +26,16 @@ TopologySpec = Annotated[
     str,
     Argument(
         metavar="TOPOLOGY",
-        help="A bundled name (see `aggcast topology list`), a file, random:N, internet:N or "
-        "topohub:NAME.",
+        help="A bundled name (see `aggcast topology list`), a file, leaf-spine:4x64, fat-tree:8, "
+        "random:N, internet:N or topohub:NAME.",
     ),
 ]
 
 SCHEME_FLAGS = ("scheme", "tree", "settings", "capacity", "on_full")
-NETWORK_FLAGS = ("topology", "attach_edges", "delay_from_distance")
+NETWORK_FLAGS = ("topology", "attach_edges", "delay_from_distance", "bandwidth")
 WORKLOAD_FLAGS = (
     *("workload", "groups", "size", "seed", "model", "density", "sources", "skew"),
-    *("lifetime", "churn", "rate", "duration"),
+    *("tenants", "tenant_size", "lifetime", "churn", "rate", "duration"),
 )
 
 
@@ -58,6 +58,9 @@ def _scenario(
     delay_from_distance: Annotated[
         bool, Option("--delay-from-distance", help="Give links the delay of light in fibre.")
     ] = False,
+    bandwidth: Annotated[
+        str | None, Option(metavar="10Gbps", help="Of each link that has no bandwidth of its own.")
+    ] = None,
     workload: Annotated[Path | None, Option(metavar="FILE", help="Groups from a CSV file.")] = None,
     groups: Annotated[int | None, Option(metavar="N", help="Generate this many groups.")] = None,
     size: Annotated[
@@ -65,10 +68,16 @@ def _scenario(
     ] = None,
     seed: Annotated[int, Option(metavar="K", help="For everything that is random.")] = 0,
     model: Annotated[
-        str, Option(metavar="uniform|weighted|mixed", help="How members are drawn.")
+        str, Option(metavar="uniform|weighted|mixed|tenants", help="How members are drawn.")
     ] = "uniform",
     density: Annotated[
         float | None, Option(metavar="P", help="Each router's chance to be in a group.")
+    ] = None,
+    tenants: Annotated[
+        int | None, Option(metavar="N", help="For --model tenants. Default: one per 300 groups.")
+    ] = None,
+    tenant_size: Annotated[
+        str | None, Option(metavar="10-20", help="Edge routers that a tenant lives on.")
     ] = None,
     sources: Annotated[int, Option(metavar="N", help="Per group; 0 makes every member one.")] = 1,
     skew: Annotated[float, Option(metavar="S", help="The Zipf exponent of groups' rates.")] = 0,
