@@ -35,6 +35,9 @@ class LinkCounters(NamedTuple):
     bytes_sent: int
     packets_received: int
     bytes_received: int
+    packets_offered: int = 0
+    """Given to the link, before its loss and its queue."""
+    bytes_offered: int = 0
 
 
 class Counters(NamedTuple):

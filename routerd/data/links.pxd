@@ -17,6 +17,7 @@ cdef class _Link:
     cdef readonly str fault
     cdef readonly bint impaired
     cdef readonly int64_t packets_sent, bytes_sent, packets_received, bytes_received
+    cdef readonly int64_t packets_offered, bytes_offered
 
 
 @cython.final

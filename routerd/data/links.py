@@ -27,6 +27,7 @@ class _Link:
     def __init__(self, settings: LinkSettings, line: lines.Line) -> None:
         self.line = line
         self.packets_sent = self.bytes_sent = self.packets_received = self.bytes_received = 0
+        self.packets_offered = self.bytes_offered = 0
         self.configure(settings)
 
     def configure(self, settings: LinkSettings) -> None:
@@ -74,7 +75,12 @@ class Links:
     def counters(self) -> dict[int, LinkCounters]:
         return {
             neighbour: LinkCounters(
-                link.packets_sent, link.bytes_sent, link.packets_received, link.bytes_received
+                link.packets_sent,
+                link.bytes_sent,
+                link.packets_received,
+                link.bytes_received,
+                link.packets_offered,
+                link.bytes_offered,
             )
             for neighbour, link in self._links.items()
         }
@@ -102,7 +108,11 @@ class Links:
         link = self._links.get(neighbour)
         if link is None:
             self._drops["no_link"] += len(batch) // size
-        elif link.impaired and not link.fault:
+            return
+        if not link.fault:
+            link.packets_offered += len(batch) // size
+            link.bytes_offered += len(batch)
+        if link.impaired and not link.fault:
             now = monotonic()
             link.line.put(link.settings, batch, size, now)
             self._release_some(link, now)

@@ -13,6 +13,7 @@ from routerd.data.forwarder import Forwarder, blank
 from routerd.data.links import TURN, Links, Tap
 from routerd.data.packet import MAX_PAYLOAD, PAYLOAD_STREAM
 from routerd.data.sink import Sink
+from routerd.data.sizes import payload_sizes
 from routerd.data.source import Source
 from routerd.data.udp import BatchSocket
 from routerd.settings import LinkSettings, Stream, StreamReport
@@ -125,7 +126,8 @@ class DataPlane(Watcher):
 
     def open_stream(self, stream: Stream) -> None:
         """Opening the same stream again changes nothing; another with its id replaces it."""
-        if not (0 < stream.id <= 0xFFFF and 0 <= stream.packet_size <= MAX_PAYLOAD):
+        sizes = payload_sizes(stream.packet_size)
+        if not (0 < stream.id <= 0xFFFF and 0 <= min(sizes) <= max(sizes) <= MAX_PAYLOAD):
             raise ValueError(f"a stream's id is 1 to 65535, its packet size 0 to {MAX_PAYLOAD}")
         if stream.id in self._streams and self._streams[stream.id].settings == stream:
             return
@@ -156,10 +158,13 @@ class DataPlane(Watcher):
             self._closed_behind += stream.source.behind
             self._sink.close(id)
 
-    def stream_report(self, id: int) -> StreamReport:
+    def stream_report(self, id: int, group: int | None = None) -> StreamReport:
+        """With a group, the report only says how many probes were sent to it."""
         stream = self._streams.get(id)
         if stream is None:
             return StreamReport()
+        if group is not None:
+            return StreamReport(sent=((group, stream.source.sent_to(group)),))
         account = self._sink.accounts[id]
         drops = ((why, count - stream.drops[why]) for why, count in self._all_drops().items())
         return StreamReport(

@@ -15,19 +15,20 @@ cdef class Flow:
     cdef readonly object group
     cdef readonly double interval, due
     cdef readonly int64_t sent, tick
+    cdef readonly Py_ssize_t turn
 
 
 @cython.final
 cdef class Source:
     cdef readonly int64_t sent, behind
     cdef Forwarder _forwarder
-    cdef object _stream, _tables, _packet, _retired, _folded
+    cdef object _stream, _tables, _bits, _retired, _folded
     cdef int _id
     cdef int64_t _count
     cdef double _end, _phase
     cdef bint _running
     cdef dict _flows, _slots
-    cdef list _unseen, _ticks, _ready
+    cdef list _packets, _unseen, _ticks, _ready
 
     cpdef double next_due(self) except? -1
 

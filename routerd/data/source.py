@@ -10,6 +10,7 @@ from math import inf
 
 from routerd.data import forwarder as forwarders
 from routerd.data.sink import FOLDED
+from routerd.data.sizes import mean_size, payload_sizes
 from routerd.settings import Stream
 from routerd.tables import Tables
 
@@ -31,16 +32,22 @@ _GOLDEN = 0.6180339887498949
 
 
 class Flow:
-    def __init__(self, group: int, interval: float, due: float, sent: int) -> None:
+    """One group's probes."""
+
+    def __init__(self, group: int, interval: float, due: float, sent: int, turn: int) -> None:
         self.group = group
         self.interval = interval
         """Seconds between packets; 0 once the flow is retired."""
         self.due = due
         self.sent = sent
+        self.turn = turn
+        """Which of the stream's packet sizes comes next."""
         self.tick = 0
 
 
 class Source:
+    """Sends one stream's probes to the groups that enter the backbone here."""
+
     def __init__(
         self, stream: Stream, tables: Tables, forwarder: forwarders.Forwarder, phase: float
     ) -> None:
@@ -52,7 +59,9 @@ class Source:
         self._count = 2**62 if stream.count is None else min(stream.count, 2**62)
         self._tables = tables
         self._forwarder = forwarder
-        self._packet = forwarders.blank(bytes(stream.packet_size))
+        self._packets = [forwarders.blank(bytes(n)) for n in payload_sizes(stream.packet_size)]
+        # An empty payload is paced as one byte, since it has no bits to divide by the rate.
+        self._bits = 8 * max(mean_size(stream.packet_size), 1)
         self._phase = phase if stream.group is None else 0.0
         self._running = False
         self._flows: dict[int, Flow] = {}
@@ -83,6 +92,10 @@ class Source:
         folded = [(FOLDED, self._folded)] if self._folded else []
         flows = [(group, flow.sent) for group, flow in self._flows.items()]
         return (*folded, *self._retired.items(), *flows)
+
+    def sent_to(self, group: int) -> int:
+        flow = self._flows.get(group)
+        return self._retired.get(group, 0) if flow is None else flow.sent
 
     def ingress_changed(self, group: int, now: float) -> None:
         if self._stream.group in (None, group) and now < self._end and self.sending(now):
@@ -122,7 +135,9 @@ class Source:
             self.behind += skipped
             flow.due += skipped * flow.interval
         for _ in range(_BURST):
-            self._forwarder.originate(self._packet, flow.group, self._id, flow.sent, wall)
+            packet = self._packets[flow.turn]
+            flow.turn = flow.turn + 1 if flow.turn + 1 < len(self._packets) else 0
+            self._forwarder.originate(packet, flow.group, self._id, flow.sent, wall)
             self.sent += 1
             flow.sent += 1
             flow.due += flow.interval
@@ -150,7 +165,10 @@ class Source:
             self._retire(flow)
         if not interval:
             return
-        flow = Flow(group, interval, now + self._phase * interval, self._retired.pop(group, 0))
+        # Flows begin at different places in the mix, so that even their first packets follow it.
+        turn = len(self._flows) % len(self._packets)
+        due = now + self._phase * interval
+        flow = Flow(group, interval, due, self._retired.pop(group, 0), turn)
         self._flows[group] = flow
         if flow.sent < self._count:
             self._schedule(flow, now + self._phase * min(interval, _START, self._end - now))
@@ -162,8 +180,7 @@ class Source:
             return 0.0
         stream = self._stream
         rate = stream.rate if ingress.rate is None or stream.group is not None else ingress.rate
-        # An empty payload is paced as one byte, since it has no bits to divide by the rate.
-        return min(max(8 * max(stream.packet_size, 1) / rate, 1e-9), 1e9) if rate > 0 else 0.0
+        return min(max(self._bits / rate, 1e-9), 1e9) if rate > 0 else 0.0
 
     def _retire(self, flow: Flow) -> None:
         flow.interval = 0.0

@@ -7,6 +7,7 @@ from routerd.data.counters import no_drops
 from routerd.data.forwarder import Forwarder
 from routerd.data.packet import decode
 from routerd.data.sink import FOLDED, Sink
+from routerd.data.sizes import IMIX
 from routerd.data.source import MAX_RETIRED, Source
 from routerd.settings import Stream
 from routerd.tables import Ingress, Tables
@@ -55,6 +56,21 @@ def test_each_group_sends_at_its_rate_until_the_stream_ends():
     assert (bench.source.next_due(), bench.source.behind) == (inf, 0)
     times = [packet.sent / 1e9 for packet in bench.packets if packet.group == 2]
     assert times == pytest.approx([times[0] + n / 10 for n in range(20)], abs=0.001)
+
+
+def test_imix_interleaves_its_sizes_and_keeps_the_rate():
+    bench = Bench({1: None}, packet_size=IMIX, rate=8 * 42_520, duration=2)
+    bench.run(2.001)
+    sizes = [len(packet.payload) for packet in bench.packets]
+    assert sum(sizes) == 2 * 42_520
+    assert all(Counter(sizes[n : n + 12]) == {64: 7, 576: 4, 1500: 1} for n in range(200))
+    assert all(len(set(sizes[n : n + 3])) > 1 for n in range(200))
+
+
+def test_flows_of_one_packet_each_follow_imix_together():
+    bench = Bench(dict.fromkeys(range(1, 121), 1e-3), packet_size=IMIX)
+    bench.run(1.001)
+    assert Counter(len(packet.payload) for packet in bench.packets) == {64: 70, 576: 40, 1500: 10}
 
 
 def test_phases_are_spread():
