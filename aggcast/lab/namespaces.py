@@ -31,6 +31,8 @@ class Host(NamedTuple):
     """Its router's address."""
     interface: str
     """Its router's, as NAMESPACE/NAME."""
+    flags: tuple[str, ...] = ()
+    """What else its router must be told."""
 
 
 def new_prefix(lab: str) -> str:
@@ -53,14 +55,18 @@ def check_possible() -> None:
         raise LabError("--hosts needs the `ip` command: install iproute2")
 
 
-def create(prefix: str, count: int) -> None:
+def create(prefix: str, count: int, via: str | None = None) -> None:
+    """With `via`, each wire is cut in two in that namespace, at `lanN` and `edgeN`."""
     hosts, edge = [host(prefix, position) for position in range(count)], f"{prefix}edge"
     _ip(f"netns add {name}" for name in [edge, *(each.namespace for each in hosts)])
     steps = []
-    for each in hosts:
-        name = each.interface.partition("/")[2]
+    for number, each in enumerate(hosts, 1):
+        name, peer = each.interface.partition("/")[2], f"eth0 netns {each.namespace}"
+        if via:
+            steps.append(f"link add name lan{number} netns {via} type veth peer name {peer}")
+            peer = f"edge{number} netns {via}"
         steps += [
-            f"link add name {name} type veth peer name eth0 netns {each.namespace}",
+            f"link add name {name} type veth peer name {peer}",
             f"address add {each.gateway}/24 dev {name}",
             f"link set dev {name} up",
         ]

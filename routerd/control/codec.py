@@ -10,10 +10,13 @@ from typing import Annotated, Any, Literal, TypeVar, Union, get_args, get_origin
 
 import msgpack
 
+from routerd.addresses import GroupAddress
 from routerd.control.messages import Message
 
 MAX_MESSAGE_BYTES = 512 * 1024
 MAX_TEXT_BYTES = 2048
+_IPV6_GROUP = 6
+"""The msgpack extension type of an IPv6 group, since msgpack's numbers end at 64 bits."""
 _SHORT_BYTES = 64
 _BATCH_BYTES = 1250
 """Items are batched to about this size, so that a message seldom needs a second datagram."""
@@ -33,8 +36,18 @@ def name_of(message: Message) -> str:
 
 
 def encode(message: Message) -> bytes:
-    packed: bytes = msgpack.packb((name_of(message), *message))
+    packed: bytes = msgpack.packb((name_of(message), *message), default=_pack_ipv6_group)
     return packed
+
+
+def _pack_ipv6_group(group: int) -> msgpack.ExtType:
+    return msgpack.ExtType(_IPV6_GROUP, group.to_bytes(16))
+
+
+def _unpack_ipv6_group(kind: int, data: bytes) -> int:
+    if kind != _IPV6_GROUP or len(data) != 16 or data[0] != 0xFF:
+        raise MalformedError("an extension is not an IPv6 group")
+    return int.from_bytes(data)
 
 
 def decode(data: bytes) -> Message:
@@ -61,7 +74,8 @@ def _decode(data: bytes) -> Message:
             max_str_len=MAX_TEXT_BYTES,
             max_map_len=0,
             max_bin_len=0,
-            max_ext_len=0,
+            max_ext_len=16,
+            ext_hook=_unpack_ipv6_group,
         )
     except (ValueError, msgpack.UnpackException) as error:
         raise MalformedError(f"not msgpack within the limits: {error}") from None
@@ -90,11 +104,14 @@ def batches(items: Iterable[_Item], size: Callable[[_Item], int]) -> Iterator[tu
 
 def row_size(row: tuple[int, Any]) -> int:
     """The most bytes that a table row takes: a key, and an entry or a flag."""
-    return 20 + 9 * len(row[1].branches) if isinstance(row[1], tuple) else 7  # type: ignore[attr-defined]
+    key = 18 if row[0] >> 32 else 5
+    return key + (15 + 9 * len(row[1].branches) if isinstance(row[1], tuple) else 2)  # type: ignore[attr-defined]
 
 
 def _reader(kind: Any) -> _Reader:
     origin, arguments = get_origin(kind), get_args(kind)
+    if kind == GroupAddress:
+        return _groups
     if origin is Annotated:
         return partial(_whole_numbers, arguments[1])
     if origin is Literal:
@@ -121,6 +138,13 @@ def _of(kinds: set[type], values: Sequence[Any]) -> Sequence[Any]:
 
 def _whole_numbers(bound: float, values: Sequence[Any]) -> Sequence[Any]:
     if _of({int}, values) and not 0 <= min(values) <= max(values) < bound:
+        raise MalformedError("a number is out of its range")
+    return values
+
+
+def _groups(values: Sequence[Any]) -> Sequence[Any]:
+    wide = _whole_numbers(inf, values) and max(values) >> 32
+    if wide and any(value >> 32 and value >> 120 != 0xFF for value in values):
         raise MalformedError("a number is out of its range")
     return values
 

@@ -2,6 +2,7 @@
 
 from typing import Literal, NamedTuple
 
+from routerd.addresses import GroupAddress
 from routerd.settings import LinkSettings, Stream, StreamReport
 from routerd.tables import Entry, Ingress, Long, Short
 
@@ -59,8 +60,8 @@ class Branch(NamedTuple):
 
     request: int
     labels: tuple[tuple[Long, Entry | None], ...] = ()
-    ingress: tuple[tuple[Long, Ingress | None], ...] = ()
-    egress: tuple[tuple[Long, bool], ...] = ()
+    ingress: tuple[tuple[GroupAddress, Ingress | None], ...] = ()
+    egress: tuple[tuple[GroupAddress, bool], ...] = ()
 
 
 class Join(NamedTuple):
@@ -71,7 +72,7 @@ class Join(NamedTuple):
     `source`'s tree hop by hop, and to send packets back under `label`.
     """
 
-    group: Long
+    group: GroupAddress
     label: Long
     source: Short = 0
     path_index: int = 0
@@ -82,7 +83,7 @@ class Join(NamedTuple):
 class Leave(NamedTuple):
     """Undoes a JOIN. Hop by hop, `member` is the router where it began."""
 
-    group: Long
+    group: GroupAddress
     label: Long = 0
     member: Short = 0
     sending: bool = False
@@ -130,9 +131,9 @@ class Held(NamedTuple):
 
     request: int
     labels: tuple[tuple[Long, Entry | None], ...] = ()
-    ingress: tuple[tuple[Long, Ingress], ...] = ()
-    egress: tuple[Long, ...] = ()
-    hosts: tuple[tuple[Long, bool], ...] = ()
+    ingress: tuple[tuple[GroupAddress, Ingress], ...] = ()
+    egress: tuple[GroupAddress, ...] = ()
+    hosts: tuple[tuple[GroupAddress, bool], ...] = ()
     """`(group, sending)` for each JOIN of local hosts that stands."""
     routes: NextHops | None = None
     capacity: int | None = None
@@ -154,6 +155,20 @@ class Counts(NamedTuple):
     report: StreamReport
 
 
+class Subnet(NamedTuple):
+    """A subnet on a router's host-facing interface."""
+
+    prefix: str
+    unicast: bool
+    """The router forwards unicast to it."""
+
+
+class Subnets(NamedTuple):
+    """Router to manager: its own subnets, in one row. Manager to router: other routers' rows."""
+
+    rows: tuple[tuple[Short, tuple[Subnet, ...]], ...]
+
+
 Message = (
     Handshake
     | Hello
@@ -171,4 +186,5 @@ Message = (
     | Held
     | Probe
     | Counts
+    | Subnets
 )

@@ -10,6 +10,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from routerd.addresses import GroupAddress
 from routerd.control import messages as m
 from routerd.control.codec import MalformedError, batches, decode, encode, row_size
 from routerd.control.envelope import MAX_BODY_BYTES
@@ -26,6 +27,8 @@ SIMPLE = {
 
 def values_of(kind):
     origin, arguments = get_origin(kind), get_args(kind)
+    if kind == GroupAddress:
+        return st.integers(0, 2**32 - 1) | st.integers(0xFF << 120, 2**128 - 1)
     if origin is Annotated:
         return st.integers(0, arguments[1] - 1)
     if origin is Literal:
@@ -74,6 +77,10 @@ def test_a_spoilt_message_is_refused_or_is_another_message(message, place, cut, 
         ("ACK", {"a": 1}),
         ("ACK", b"bytes"),
         ("ACK", msgpack.Timestamp(1)),
+        ("LEAVE", 2**32, 0, 0, False),
+        ("LEAVE", msgpack.ExtType(6, bytes(16)), 0, 0, False),
+        ("LEAVE", msgpack.ExtType(6, b"\xff" * 8), 0, 0, False),
+        ("LEAVE", msgpack.ExtType(7, b"\xff" * 16), 0, 0, False),
         ("REFRESH", (MAX_LABEL + 1,)),
         ("REJECT", 1, "x" * 3000, 0, False, False),
         ("OUTCOME", 1, 1, "won", ""),
@@ -85,6 +92,12 @@ def test_a_spoilt_message_is_refused_or_is_another_message(message, place, cut, 
 def test_a_wrong_field_is_refused(fields):
     with pytest.raises(MalformedError):
         decode(msgpack.packb(fields))
+
+
+def test_an_ipv4_group_keeps_its_released_bytes_and_an_ipv6_group_is_an_extension():
+    assert encode(m.Leave(0xE8010001)) == b"\x95\xa5LEAVE\xce\xe8\x01\x00\x01\0\0\xc2"
+    group = b"\xff\x0e" + bytes(13) + b"\1"
+    assert encode(m.Leave(int.from_bytes(group))) == b"\x95\xa5LEAVE\xd8\6" + group + b"\0\0\xc2"
 
 
 @pytest.mark.parametrize("start", [b"\x91", b"\xdd\x00\x07\x00\x00"], ids=["deep", "deep and wide"])
@@ -99,11 +112,12 @@ def test_nested_arrays_are_refused_in_little_memory(start):
         tracemalloc.stop()
 
 
+@pytest.mark.parametrize("key", [MAX_LABEL, 2**128 - 1])
 @pytest.mark.parametrize("branches", [0, 1, 10, 100])
-def test_a_batch_of_the_largest_rows_fits_a_datagram(branches):
+def test_a_batch_of_the_largest_rows_fits_a_datagram(branches, key):
     widest = ((2**16 - 1, MAX_LABEL),) * branches
     for table, value in {"labels": Entry(widest), "ingress": Ingress(widest, 1.5)}.items():
-        rows = [(MAX_LABEL, value)] * 300
+        rows = [(key, value)] * 300
         parts = list(batches(rows, row_size))
         assert [row for part in parts for row in part] == rows
         assert all(len(encode(m.Branch(2**40, **{table: p}))) <= MAX_BODY_BYTES for p in parts)

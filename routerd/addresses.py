@@ -1,0 +1,26 @@
+"""IP addresses as ints. An IPv4 address is below 2³², and an IPv6 address is its 128 bits."""
+
+from socket import AF_INET6, inet_ntop
+from typing import Annotated
+
+GroupAddress = Annotated[int, 2**32, "or an IPv6 group"]
+"""In a control message: any 32-bit number, or an IPv6 multicast address."""
+
+
+def is_ipv6(address: int) -> bool:
+    return address > 0xFFFFFFFF
+
+
+def is_multicast(address: int) -> bool:
+    return address >> 28 == 0xE or address >> 120 == 0xFF
+
+
+def is_link_local(group: int) -> bool:
+    """Whether a group is in 224.0.0.0/24, or has an IPv6 scope of one link or less."""
+    return group >> 8 == 0xE00000 or (group >> 120 == 0xFF and group >> 112 & 15 <= 2)
+
+
+def text(address: int) -> str:
+    if is_ipv6(address):
+        return inet_ntop(AF_INET6, address.to_bytes(16))
+    return ".".join(map(str, address.to_bytes(4)))
