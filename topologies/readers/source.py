@@ -114,8 +114,13 @@ class _At:
             raise self.source.error(str(error), self.line) from None
 
 
-def read_source(path: Path, limit: int, notify: Notify, names: Collection[str] = ()) -> Source:
-    """Read at most `limit` bytes. The `names` that the file may hold tell code pages apart."""
+def read_source(
+    path: Path, limit: int, notify: Notify, names: Collection[str] = (), *, controls: bool = False
+) -> Source:
+    """Read at most `limit` bytes. The `names` that the file may hold tell code pages apart.
+
+    With `controls`, control characters are kept, as a terminal's log has them.
+    """
     too_large = f"{path}: is larger than {limit >> 20} MiB, which is the limit"
     try:
         if path.stat().st_size > limit:
@@ -135,7 +140,7 @@ def read_source(path: Path, limit: int, notify: Notify, names: Collection[str] =
         text = re.sub(r"(?m)^```\w*$", "", text)
     if not text.strip():
         raise blank.error("is empty")
-    if control := _CONTROL.search(text):
+    if not controls and (control := _CONTROL.search(text)):
         line = text.count("\n", 0, control.start()) + 1
         raise blank.error(f"is binary, or holds a control character ({ord(control[0]):#04x})", line)
     return Source(str(path), unicodedata.normalize("NFC", text), notify)
