@@ -1,6 +1,8 @@
-"""Lists every public name, one to a line. To accept new ones:
+"""Lists the public names that are new since the release, one to a line. To accept them:
 
-python -m tests.compatibility.names > tests/compatibility/names.txt
+python -m tests.compatibility.names > tests/compatibility/new_names.txt
+
+released_names.txt holds those of release 3659326, and is never written again.
 """
 
 import dataclasses
@@ -131,5 +133,10 @@ def public_names():
     }
 
 
+def released_names():
+    return set(Path(__file__).with_name("released_names.txt").read_text().splitlines())
+
+
 if __name__ == "__main__":
-    print("\n".join(sorted(public_names())))
+    for name in sorted(public_names() - released_names()):
+        print(name)

@@ -1,4 +1,4 @@
-"""What was released keeps working. Lines of names.txt and the files in v1/ never go or change."""
+"""Version 1 of each of our formats keeps its meaning. The files in v1/ never go or change."""
 
 import json
 import shutil
@@ -10,22 +10,12 @@ import pytest
 
 import aggcast
 from tests.aggcast.commands import aggcast_json, wait_until
-from tests.compatibility.names import public_names
 from topologies.loading import load_topology
 from topologies.model import Impairment, Link, Router
 from topologies.workload_files import read_workload
 
 HERE = Path(__file__).parent
 V1 = HERE / "v1"
-RELEASED = set((HERE / "names.txt").read_text().splitlines())
-
-
-def test_no_public_name_has_disappeared():
-    assert sorted(RELEASED - public_names()) == []
-
-
-def test_nothing_has_become_public_by_accident():
-    assert sorted(public_names() - RELEASED) == [], "if it is meant to be, see names.py"
 
 
 def test_a_version_1_topology_opens_whole():

@@ -1,0 +1,1 @@
+from tests.aggcast.conftest import home  # noqa: F401 (a fixture)
