@@ -6,6 +6,7 @@ from functools import partial
 from random import Random
 from typing import Protocol
 
+from routerd.addresses import is_ipv6
 from routerd.control import messages as m
 from routerd.control.codec import batches, row_size
 from routerd.control.endpoint import MANAGER, Datagram, Endpoint
@@ -13,6 +14,7 @@ from routerd.control.host_joins import HostAnswer, HostJoins
 from routerd.control.liveness import Liveness
 from routerd.control.probing import Probing, Streams
 from routerd.control.signalling import REFRESH_INTERVAL, Outgoing, Signalling
+from routerd.control.subnets import SubnetTable
 from routerd.settings import Address, LinkSettings
 from routerd.tables import TableFullError, Tables
 
@@ -46,6 +48,7 @@ class Router:
         self.control_port = self.metrics_port = self.pid = 0
         """Set by whoever runs this router, for the manager to know."""
         self.branch_rejects = 0
+        self.subnets = SubnetTable(partial(self.endpoint.send, MANAGER))
         self._own_capacity = tables.capacity
         self._packets = packets
         self._rng = rng
@@ -105,6 +108,7 @@ class Router:
             case None:
                 self._send_status()
                 self._hosts.ask_again()
+                self.subnets.restate()
             case m.Hello():
                 self._send_status()
             case m.Config():
@@ -119,6 +123,8 @@ class Router:
                 self._signal(self.signalling.receive(None, message, now))
             case m.Ack() | m.Reject():
                 self._hosts.on_reply(message)
+            case m.Subnets():
+                self.subnets.learn(message)
             case m.Resync(request):
                 self.endpoint.send_all(MANAGER, self._held(request))
             case m.Probe():
@@ -184,7 +190,7 @@ class Router:
             yield m.Held(request, routes=routes, capacity=capacity)
             yield from (m.Held(request, labels=part) for part in batches(labels.items(), row_size))
             yield from (m.Held(request, ingress=p) for p in batches(ingress.items(), row_size))
-            yield from (m.Held(request, egress=part) for part in batches(egress, lambda _: 5))
+            yield from (m.Held(request, egress=part) for part in batches(egress, _group_size))
             yield from (m.Held(request, hosts=part) for part in batches(hosts, row_size))
             yield m.Ack(request)
 
@@ -219,3 +225,8 @@ class Router:
                 self.endpoint.send(self._names[neighbour], message)
             elif isinstance(message, m.Join):
                 self._signal(self.signalling.lose(neighbour))
+
+
+def _group_size(group: int) -> int:
+    """The most bytes that a group's address takes in a message."""
+    return 18 if is_ipv6(group) else 5

@@ -105,10 +105,11 @@ def _daemon_flags(folder: Folder, record: Record) -> list[str]:
 
 def _router_flags(folder: Folder, record: Record, name: str) -> list[str]:
     manager = f"--manager=127.0.0.1:{record.control_port}"
-    interface = record.interfaces.get(name)
+    interface, flags = record.interfaces.get(name), record.host_flags
     if record.namespaces and name in record.with_hosts:
-        interface = namespaces.host(record.namespaces, record.with_hosts.index(name)).interface
-    hosts = [f"--interface={interface}", *record.host_flags] if interface else []
+        host = namespaces.host(record.namespaces, record.with_hosts.index(name))
+        interface, flags = host.interface, [*flags, *host.flags]
+    hosts = [f"--interface={interface}", *flags] if interface else []
     return [f"--name={name}", manager, *hosts, *_daemon_flags(folder, record)]
 
 
