@@ -1,4 +1,4 @@
-"""Compiles the packet loop where there is a C compiler. Without one, it runs as plain Python."""
+"""Compiles the inner loops where there is a C compiler. Without one, they run as plain Python."""
 
 import os
 import runpy
@@ -10,9 +10,11 @@ from setuptools.command.build_ext import build_ext
 from setuptools.command.build_py import build_py
 
 compiled = runpy.run_path("routerd/data/compiled.py")
+PACKAGES = {"routerd/data": ["-O1"], "manager/schemes/subtree/search": ["-O2", "-ffp-contract=off"]}
+"""The packages with compiled modules, and the compiler's flags for each."""
 
 
-class BuildPacketLoop(build_ext):
+class BuildInnerLoops(build_ext):
     """An editable install builds into the source tree, where it replaces any earlier build."""
 
     def finalize_options(self):
@@ -20,10 +22,11 @@ class BuildPacketLoop(build_ext):
         self.parallel = self.parallel or True
 
     def copy_extensions_to_source(self):
-        folder = compiled["folder"]()
-        for older in set(folder.parent.glob("build_*")) - {folder}:
-            shutil.rmtree(older)
-        folder.mkdir(exist_ok=True)
+        for package in map(Path, PACKAGES):
+            folder = compiled["folder"](package)
+            for older in set(package.glob("build_*")) - {folder}:
+                shutil.rmtree(older)
+            folder.mkdir(exist_ok=True)
         super().copy_extensions_to_source()
 
 
@@ -38,18 +41,18 @@ class BuildWithRecipe(build_py):
             shutil.copyfile(name, folder / name)
 
 
-def extensions():
+def extensions(package):
     if os.environ.get(compiled["SWITCH"]):
         return []
     try:
         from Cython.Build import cythonize
     except ImportError:
         return []
-    folder = compiled["folder"]().name
+    folder, dotted = compiled["folder"](Path(package)).name, package.replace("/", ".")
     modules = cythonize(
         [
-            Extension(f"routerd.data.{name}", [f"routerd/data/{name}.py"])
-            for name in compiled["MODULES"]
+            Extension(f"{dotted}.{name}", [f"{package}/{name}.py"])
+            for name in compiled["modules"](Path(package))
         ],
         build_dir=str(Path("build", folder)),
         # The C types are those of the .pxd files; annotations are for mypy.
@@ -62,13 +65,13 @@ def extensions():
         quiet=True,
     )
     for module in modules:
-        module.name = module.name.replace("routerd.data.", f"routerd.data.{folder}.")
-        module.extra_compile_args = ["-O1", "-g0"]
+        module.name = module.name.replace(dotted, f"{dotted}.{folder}")
+        module.extra_compile_args = [*PACKAGES[package], "-g0"]
         module.optional = True
     return modules
 
 
 setup(
-    ext_modules=extensions(),
-    cmdclass={"build_ext": BuildPacketLoop, "build_py": BuildWithRecipe},
+    ext_modules=[module for package in PACKAGES for module in extensions(package)],
+    cmdclass={"build_ext": BuildInnerLoops, "build_py": BuildWithRecipe},
 )

@@ -1,8 +1,10 @@
 """A router's packet path. `plane.DataPlane` is the way in; `memory` is the same with no socket."""
 
+from pathlib import Path
+
 from routerd.data.compiled import search_path
 
-_built = search_path()
+_built = search_path(Path(__file__).parent)
 __path__[:0] = _built
 COMPILED = bool(_built)
 """Whether the packet loop runs as C. It is the same source either way."""

@@ -1,4 +1,4 @@
-"""Where the compiled packet loop lives. `setup.py` reads this file too.
+"""Where the compiled modules of a package live. `setup.py` reads this file too.
 
 The folder is named for a digest of the sources, so an edit puts an older build out of use.
 """
@@ -8,28 +8,29 @@ import zlib
 from importlib.machinery import EXTENSION_SUFFIXES
 from pathlib import Path
 
-MODULES = ("forwarder", "line", "links", "sink", "source", "udp")
 SWITCH = "AGGCAST_PURE_PYTHON"
 """With this variable set, nothing is compiled at install, and nothing compiled is imported."""
 
-_HERE = Path(__file__).parent
+
+def modules(package: Path) -> list[str]:
+    """Those with C types in a .pxd file, but for the ones that are only inlined into the others."""
+    return sorted(pxd.stem for pxd in package.glob("*.pxd") if "cdef class" in pxd.read_text())
 
 
-def folder() -> Path:
+def folder(package: Path) -> Path:
     digest = 0
-    for module in (*MODULES, "octets", "syscalls"):
-        for suffix in (".py", ".pxd"):
-            digest = zlib.crc32((_HERE / (module + suffix)).read_bytes(), digest)
-    return _HERE / f"build_{digest:08x}"
+    for pxd in sorted(package.glob("*.pxd")):
+        digest = zlib.crc32(pxd.with_suffix(".py").read_bytes() + pxd.read_bytes(), digest)
+    return package / f"build_{digest:08x}"
 
 
-def search_path() -> list[str]:
+def search_path(package: Path) -> list[str]:
     """The folder, if it is wanted and complete: compiled modules can only call each other."""
     if os.environ.get(SWITCH):
         return []
     try:
-        built = folder()
+        built = folder(package)
+        found = [(built / (name + EXTENSION_SUFFIXES[0])).exists() for name in modules(package)]
     except OSError:
         return []
-    complete = all((built / (module + EXTENSION_SUFFIXES[0])).exists() for module in MODULES)
-    return [str(built)] if complete else []
+    return [str(built)] if found and all(found) else []
