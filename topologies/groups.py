@@ -4,9 +4,10 @@ A set of routers is an int with one bit per router index (a "mask"): schemes com
 millions of them.
 """
 
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from ipaddress import AddressValueError, IPv4Address
+from ipaddress import AddressValueError, IPv6Address
 from typing import NamedTuple
 
 from topologies.errors import InputError, quoted
@@ -18,9 +19,16 @@ MAX_MEMBERS = 4096
 DEFAULT_RATE = 1e6
 """Bits per second of a group that states no rate."""
 
+_OCTET = r"(25[0-5]|2[0-4][0-9]|1[0-9][0-9]|[1-9]?[0-9])"
+_IPV4 = re.compile(r"\.".join([_OCTET] * 4))
+"""Much faster than `IPv4Address`, which counts in a file of a million groups."""
+
 
 class Group(NamedTuple):
+    """A multicast group: the routers that send to it, and those that receive."""
+
     address: int
+    """An IPv4 address is below 2**32, and an IPv6 address is its 128-bit number."""
     sources: tuple[int, ...]
     """In ascending order. A source may be a member too."""
     members: int
@@ -39,6 +47,8 @@ class Event(NamedTuple):
 
 @dataclass(frozen=True)
 class Workload:
+    """The groups that a network carries, and what happens to them over time."""
+
     groups: Sequence[Group] = ()
     """The groups that exist from the start."""
     events: Sequence[Event] = ()
@@ -63,11 +73,13 @@ def routers_in(mask: int) -> list[int]:
 
 
 def parse_address(text: str) -> int:
-    """Read a group address that routers may forward."""
-    try:
-        address = int(IPv4Address(text.strip()))
-    except AddressValueError:
-        raise InputError(f"group {quoted(text)} is not an IPv4 address such as 232.1.0.1") from None
+    """Read an IPv4 or IPv6 group address that routers may forward."""
+    octets = _IPV4.fullmatch(text := text.strip())
+    if not octets:
+        if ":" in text and not _IPV4.match(text):
+            return _parse_ipv6(text)
+        raise InputError(f"group {quoted(text)} is not an IPv4 address such as 232.1.0.1")
+    address = int.from_bytes(map(int, octets.groups()))
     if address >> 28 != 0xE:
         raise InputError(f"group {text} is not a multicast address (224.0.1.0 to 239.255.255.255)")
     if address >> 8 == 0xE00000:
@@ -75,5 +87,22 @@ def parse_address(text: str) -> int:
     return address
 
 
+def _parse_ipv6(text: str) -> int:
+    if "%" in text:
+        raise InputError(f"group {quoted(text)} names a zone; leave out the % and what follows")
+    try:
+        address = int(IPv6Address(text))
+    except AddressValueError:
+        raise InputError(f"group {quoted(text)} is not an IPv6 address such as ff3e::1") from None
+    if address >> 120 != 0xFF:
+        raise InputError(f"group {text} is not a multicast address (ff00::/8)")
+    if (scope := address >> 112 & 15) <= 2:
+        reach = ("of the reserved scope 0", "interface-local", "link-local")[scope]
+        raise InputError(f"group {text} is {reach}, which routers never forward")
+    return address
+
+
 def format_address(address: int) -> str:
+    if address >> 32:
+        return str(IPv6Address(address))
     return f"{address >> 24}.{address >> 16 & 255}.{address >> 8 & 255}.{address & 255}"

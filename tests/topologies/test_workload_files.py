@@ -115,3 +115,32 @@ def test_an_unreachable_member_is_named(tmp_path):
 def test_a_bad_workload_names_the_line_and_the_cause(tmp_path, content, message):
     with pytest.raises(InputError, match=f"groups.csv.*{message}"):
         read(tmp_path, content)
+
+
+def test_ipv6_and_ipv4_groups_mix(tmp_path):
+    rows = "FF3E:0::8000:1,Reno,Łódź,,\nff3e::8000:1,,New York,1,join\n"
+    workload = read(tmp_path, TIMED + rows)
+    assert [group.address for group in workload.groups] == [ADDRESS, 0xFF3E << 112 | 0x80000001]
+    assert workload.events[0].group.members == 0b011
+    assert "\nff3e::8000:1,Reno," in workload_csv(workload, CITIES)
+    assert read(tmp_path, workload_csv(workload, CITIES)) == workload
+
+
+@pytest.mark.parametrize(
+    ("address", "message"),
+    [
+        ("2001:db8::1", "not a multicast address"),
+        ("::232.1.0.1", "not a multicast address"),
+        ("ff02::1", "link-local"),
+        ("ff32::1", "link-local"),
+        ("ff01::1", "interface-local"),
+        ("ff3e::1%eth0", "names a zone"),
+        ("ff3e:::1", "not an IPv6 address"),
+        ("232.1.0.1:5000", "not an IPv4 address"),
+        ("232.1.0.256", "not an IPv4 address"),
+        ("232.01.0.1", "not an IPv4 address"),
+    ],
+)
+def test_an_address_that_routers_do_not_forward_is_refused(tmp_path, address, message):
+    with pytest.raises(InputError, match=f"line 2: .*{message}"):
+        read(tmp_path, f"{HEADER}{address},Reno,Łódź,\n")
