@@ -21,6 +21,7 @@ from aggcast.scenario import (
 from manager.controller import Controller
 from manager.dump import desired_tables, dump_tables
 from manager.live.delivery import Delivery
+from manager.loads import LinkLoad
 from manager.report import Report, Snapshot
 from topologies.collector import collector_paused
 from topologies.errors import InputError
@@ -37,23 +38,44 @@ class RunReport(Delivery, Report, frozen=True):
 
 def evaluate(scenario: Scenario, *, dump: str | PathLike[str] | None = None) -> Report:
     """Place a scenario's groups with the same code as a lab, and report on the settled tables."""
-    choice, topology = choice_of(scenario), topology_of(scenario)
     _check_writable(dump)
     with collector_paused():
-        controller = Controller(topology, choice)
-        controller.play(workload_of(scenario, topology))
+        controller = settled(scenario)
         report = Snapshot(controller).report()
     if report.unserved_members:
         _name_unreachable(controller)
     if dump is not None:
-        _save_dump(dump, dump_tables(topology, desired_tables(controller)))
+        _save_dump(dump, dump_tables(controller.topology, desired_tables(controller)))
     return report
+
+
+def links(scenario: Scenario) -> list[LinkLoad]:
+    """The load that a scenario's groups offer to each direction of each link, the busiest first."""
+    with collector_paused():
+        controller = settled(scenario)
+        loads = Snapshot(controller).link_traffic().links()
+    _name_unreachable(controller)
+    return loads
+
+
+def settled(scenario: Scenario) -> Controller:
+    """A controller that has served the whole workload, and has no background work left."""
+    choice, topology = choice_of(scenario), topology_of(scenario)
+    controller = Controller(topology, choice)
+    controller.play(workload_of(scenario, topology))
+    return controller
+
+
+def quiet_report(scenario: Scenario) -> Report:
+    """`evaluate` with no notices, for callers that evaluate many scenarios."""
+    with collector_paused():
+        return Snapshot(settled(scenario)).report()
 
 
 def run(
     scenario: Scenario,
     *,
-    packet_size: int = 1500,
+    packet_size: int | str = 1500,
     dump: str | PathLike[str] | None = None,
     progress: Progress = lambda doing: None,
 ) -> RunReport:
@@ -78,7 +100,7 @@ def run(
         lab.wait()
         if dump is not None:
             _save_dump(dump, lab.tables())
-        return RunReport(**dict(lab.report()), **dict(delivery))
+        return RunReport(**dict(lab.report()) | dict(delivery))  # measured loads win
 
 
 def _name_unreachable(controller: Controller) -> None:

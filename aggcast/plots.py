@@ -9,10 +9,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
+from manager.loads import LinkLoad, link_name
 from manager.report import Report
 from topologies.errors import InputError
 
 FORMATS = (".png", ".svg", ".pdf")
+_MOST_BARS = 40
 
 # Paul Tol's colour-blind-safe palettes. Markers tell schemes apart in grey too.
 _LOOKS = {
@@ -45,8 +47,8 @@ def look(scheme: str) -> Look:
     return {"color": colour, "marker": marker, "markersize": 10 if marker == "*" else 6}
 
 
-def new_axes(x_label: str, y_label: str, title: str = "") -> Axes:
-    axes = Figure(figsize=(7, 4.4), layout="constrained").add_subplot()
+def new_axes(x_label: str, y_label: str, title: str = "", height: float = 4.4) -> Axes:
+    axes = Figure(figsize=(7, height), layout="constrained").add_subplot()
     axes.set(xlabel=x_label, ylabel=y_label)
     axes.set_title(title, parse_math=False)
     axes.grid(alpha=0.25)
@@ -75,4 +77,34 @@ def plot_comparison(reports: Sequence[Report], title: str, path: Path) -> None:
         axes.plot(*point, linestyle="", label=report.scheme, **look(report.scheme))
     axes.yaxis.set_major_formatter(PercentFormatter(1))
     axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+    save_plot(axes, path)
+
+
+def plot_links(loads: Sequence[LinkLoad], title: str, path: Path) -> None:
+    """A bar for each of the busiest link directions, with its native load and its bandwidth."""
+    shown = loads[:_MOST_BARS]
+    which = f"The busiest {len(shown)} of {len(loads):,}" if len(shown) < len(loads) else ""
+    axes = new_axes("Load (Mbit/s of payload)", which, title, height=1.8 + 0.2 * len(shown))
+    for label, colour, over in (("load", "#88CCEE", False), ("over bandwidth", "#CC3311", True)):
+        bars = {
+            row: load.bits_per_second / 1e6
+            for row, load in enumerate(shown)
+            if ((load.utilisation or 0) > 1) == over
+        }
+        if bars:
+            axes.barh(list(bars), list(bars.values()), color=colour, label=label)
+    native = [load.native_bits_per_second / 1e6 for load in shown]
+    axes.plot(native, range(len(shown)), "ks", markersize=4, label="native trees", clip_on=False)
+    limits = {
+        row: load.bits_per_second / load.utilisation / 1e6
+        for row, load in enumerate(shown)
+        if load.utilisation and load.utilisation > 0.25  # a wider link would dwarf the bars
+    }
+    if limits:
+        axes.plot(list(limits.values()), list(limits), "k|", markersize=12, label="bandwidth")
+    names = [link_name(load.from_, load.to) for load in shown]
+    axes.set_yticks(range(len(shown)), names, parse_math=False, fontsize=8)
+    axes.set_ylim(len(shown), -1)
+    axes.grid(False, axis="y")
+    axes.figure.legend(loc="outside lower center", ncols=4, frameon=False)
     save_plot(axes, path)

@@ -76,15 +76,16 @@ class LinkTraffic:
         """The keys of a `Report` that are about links."""
         shares = self.rates / self._bandwidths
         overloaded = int(np.count_nonzero(shares > 1))
-        named = _largest_first(shares)[: min(overloaded, _MOST_NAMED)]
+        worst = [self._name(direction) for direction in _largest_first(shares)[:_MOST_NAMED]]
         return {
             "busiest_link": self._name(int(self.rates.argmax())) if self.rates.any() else None,
             "max_link_bits_per_second": float(self.rates.max(initial=0)),
             "native_max_link_bits_per_second": float(self.native_rates.max(initial=0)),
+            "most_utilised_link": worst[0] if _highest(shares) else None,
             "max_link_utilisation": _highest(shares),
             "native_max_link_utilisation": _highest(self.native_rates / self._bandwidths),
             "overloaded_links": overloaded,
-            "overloaded_link_names": [self._name(direction) for direction in named],
+            "overloaded_link_names": worst[:overloaded],
         }
 
     @cached_property

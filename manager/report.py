@@ -52,6 +52,7 @@ class Report(BaseModel, frozen=True):
     max_link_bits_per_second: float = 0.0
     native_max_link_bits_per_second: float = 0.0
     """On the busiest link under one source tree per group, which may be another link."""
+    most_utilised_link: str | None = None
     max_link_utilisation: float | None = None
     """The highest load over bandwidth of any link direction. None if no link has a bandwidth."""
     native_max_link_utilisation: float | None = None

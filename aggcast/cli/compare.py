@@ -9,21 +9,13 @@ from typer import Option, Typer
 import aggcast
 from aggcast.cli.evaluate import need_groups
 from aggcast.cli.flags import Json, PacketSize, takes_scenario
-from aggcast.cli.output import figure, heading, print_json, print_table, progress
+from aggcast.cli.output import print_json, progress
+from aggcast.cli.reports import print_side_by_side as print_side_by_side
 
 if TYPE_CHECKING:
     from aggcast import Report, Scenario
 
 app = Typer()
-
-_STATE = (
-    *("trees", "entries", "core_entries", "max_entries", "branches", "max_fanout", "header_bytes"),
-    *("traffic_overhead", "degraded_groups", "rejected_joins", "unserved_members"),
-)
-_PACKETS = (
-    *("delivered", "lost", "duplicates", "delay_p50_seconds", "delay_p99_seconds"),
-    *("throughput_bits_per_second", "overloaded"),
-)
 
 
 @app.command()
@@ -52,13 +44,15 @@ def compare(
     print_json({"results": reports}) if json else print_side_by_side(reports, names)
 
 
-def measure(scenarios: Sequence["Scenario"], packet_size: int | None) -> list["Report"]:
+def measure(scenarios: Sequence["Scenario"], packet_size: int | str | None) -> list["Report"]:
     """Evaluate each, or with a packet size run each."""
+    from aggcast.scenario import choice_of
+
     reports: list[Report] = []
     with progress(len(scenarios)) as show:
 
         def step(doing: str) -> None:
-            show(f"{scenarios[len(reports)].scheme}: {doing}", len(reports))
+            show(f"{choice_of(scenarios[len(reports)]).name}: {doing}", len(reports))
 
         for scenario in scenarios:
             step("placing groups")
@@ -68,17 +62,3 @@ def measure(scenarios: Sequence["Scenario"], packet_size: int | None) -> list["R
                 else aggcast.run(scenario, packet_size=packet_size, progress=step)
             )
     return reports
-
-
-def print_side_by_side(reports: Sequence["Report"], names: Sequence[str], title: str = "") -> None:
-    rows = [dict(report) for report in reports]
-    keys = [key for key in (*_STATE, *_PACKETS) if key in rows[0]]
-    if all(row["entries"] == row["core_entries"] for row in rows):
-        keys.remove("core_entries")
-    if not any(row["header_bytes"] for row in rows):
-        keys.remove("header_bytes")
-    lines = [[heading(key), *(figure(key, row[key]) for row in rows)] for key in keys]
-    table = [["", *names], *lines]
-    if len(names) > 6:  # too wide for a terminal: a row for each scheme instead
-        table = [list(column) for column in zip(*table, strict=True)]
-    print_table(table[0], table[1:], title)

@@ -6,7 +6,8 @@ from typer import Typer
 
 import aggcast
 from aggcast.cli.flags import Dump, Json, PacketSize, takes_scenario
-from aggcast.cli.output import print_figures, print_json, print_table, progress
+from aggcast.cli.output import print_json, print_table, progress
+from aggcast.cli.reports import print_report
 from topologies.errors import InputError
 
 if TYPE_CHECKING:
@@ -33,7 +34,7 @@ def evaluate(scenario: "Scenario", dump: Dump = None, json: Json = False) -> Non
     with progress() as show:
         show("placing groups")
         report = aggcast.evaluate(scenario, dump=dump)
-    print_json(report) if json else print_figures(dict(report))
+    print_json(report) if json else print_report(report)
 
 
 @app.command()
@@ -45,7 +46,7 @@ def run(
     need_groups(scenario)
     with progress() as show:
         report = aggcast.run(scenario, packet_size=packet_size, dump=dump, progress=show)
-    print_json(report) if json else print_figures(dict(report))
+    print_json(report) if json else print_report(report)
 
 
 @app.command()

@@ -1,15 +1,20 @@
-"""Results on standard output, for people or as JSON, and progress on standard error.
-
-Text is never read as markup, so a router may be called `[bold]`.
-"""
+"""Results on standard output, for people or as JSON, and progress on standard error."""
 
 import json
+import shutil
 import sys
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+import textwrap
+import time
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-_PIPE_WIDTH = 240
+from aggcast.cli.terms import HEADINGS, MEANINGS
+
+_LOG_SECONDS = 15
+_JSON_ONLY = ("drops", "caveats")
+"""People get the first split into losses and discards, and the second as notes."""
+_SHARES = ("traffic_overhead", "wasted_traffic", "loss")
 
 
 def print_json(result: Any) -> None:
@@ -18,30 +23,44 @@ def print_json(result: Any) -> None:
 
 
 def print_table(
-    columns: Sequence[str], rows: Iterable[Sequence[object]], title: str = "", left: int = 1
+    columns: Sequence[str],
+    rows: Iterable[Sequence[object]],
+    title: str = "",
+    left: int = 1,
+    text: Collection[str] = (),
 ) -> None:
-    """The first `left` columns are text; the rest are figures, and align right."""
-    from rich import box
-    from rich.console import Console
-    from rich.table import Table
-    from rich.text import Text
+    """The first `left` columns and those named in `text` are text; the rest are figures."""
+    from aggcast.cli.tables import Column, print_columns
 
-    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_header=any(columns), show_edge=False)
-    for position, column in enumerate(columns):
-        table.add_column(
-            Text(column), justify="left" if position < left else "right", overflow="fold"
-        )
-    for row in rows:
-        table.add_row(*(Text(cell(value)) for value in row))
-    console = Console(width=None if sys.stdout.isatty() else _PIPE_WIDTH, highlight=False)
-    if title:
-        console.print(Text(title, style="bold"))
-    console.print(table)
+    lines = [[cell(value) for value in row] for row in rows]
+    filled = [
+        Column(name, [line[position] for line in lines], position < left or name in text)
+        for position, name in enumerate(columns)
+    ]
+    print_columns(filled, title)
 
 
 def print_figures(figures: Mapping[str, Any]) -> None:
     """One line for each JSON key, in its natural unit."""
-    print_table(("", ""), ((heading(key), figure(key, v)) for key, v in figures.items()), left=2)
+    shown = [key for key in figures if key not in _JSON_ONLY or "losses" not in figures]
+    print_table(("", ""), ((heading(key), figure(key, figures[key])) for key in shown), left=2)
+
+
+def print_note(note: str, indent: str = "") -> None:
+    """A sentence below a table, wrapped at its spaces."""
+    width = min(shutil.get_terminal_size().columns, 100)
+    wrapper = textwrap.TextWrapper(
+        width, subsequent_indent=indent, break_long_words=False, break_on_hyphens=False
+    )
+    print(wrapper.fill(note))
+
+
+def print_meanings(keys: Iterable[str]) -> None:
+    """Say what those of a table's figures mean that their headings leave unclear."""
+    print()
+    for key in keys:
+        if key in MEANINGS:
+            print_note(f"{heading(key)}: {MEANINGS[key]}", indent="  ")
 
 
 def cell(value: object) -> str:
@@ -59,20 +78,22 @@ def cell(value: object) -> str:
 
 
 def heading(key: str) -> str:
-    if key == "traffic_overhead":
-        return "extra traffic"
+    if key in HEADINGS:
+        return HEADINGS[key]
     return key.removesuffix("_bits_per_second").removesuffix("_seconds").replace("_", " ")
 
 
 def figure(key: str, value: Any) -> str:
     if value is None:
         return "-"
-    if key in ("traffic_overhead", "wasted_traffic", "loss") or key.endswith("utilisation"):
-        return f"{value:.1%}"
+    if key in _SHARES or key.endswith("utilisation"):
+        return f"{value:z.1%}"
+    if key == "overloaded_link_names":
+        return "; ".join(value) or "-"
     if key.endswith("_seconds") or key in ("delay", "jitter"):
         return f"{value:.3g} s" if value >= 1 else f"{value * 1e3:.3g} ms"
     if key.endswith("bits_per_second") or key in ("rate", "bandwidth"):
-        return f"{value / 1e6:,.1f} Mbps" if value >= 1e6 else f"{value / 1e3:.3g} kbps"
+        return f"{value / 1e6:,.1f} Mbps" if value >= 999_500 else f"{value / 1e3:.3g} kbps"
     return cell(value)
 
 
@@ -86,4 +107,25 @@ def progress(steps: int | None = None) -> Iterator[Callable[..., None]]:
     hidden = not sys.stderr.isatty()
     with Progress(*columns, console=Console(stderr=True), transient=True, disable=hidden) as bar:
         task = bar.add_task("", total=steps)
-        yield lambda doing, done=None: bar.update(task, description=doing, completed=done)
+        yield lambda doing, done=None, total=None: bar.update(
+            task, description=doing, completed=done, total=total
+        )
+
+
+@contextmanager
+def counting() -> Iterator[Callable[[str, int, int], None]]:
+    """Like `progress`, for work that may take long in CI: a log gets a line now and then.
+
+    Call what it yields with a line of text, the steps done, and the steps in all.
+    """
+    logged = time.monotonic()
+    with progress() as show:
+
+        def tell(line: str, done: int, steps: int) -> None:
+            nonlocal logged
+            show(line, done, steps)
+            if not sys.stderr.isatty() and time.monotonic() - logged > _LOG_SECONDS:
+                logged = time.monotonic()
+                print(line, file=sys.stderr, flush=True)
+
+        yield tell

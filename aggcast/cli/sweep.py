@@ -1,7 +1,5 @@
 """`sweep`, and the flags and progress that `reproduce` shares with it."""
 
-import sys
-import time
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -9,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option, Typer
 
 from aggcast.cli.flags import Json
-from aggcast.cli.output import print_json, progress
+from aggcast.cli.output import counting, print_json
 from aggcast.lab.errors import LabError
 
 if TYPE_CHECKING:
@@ -22,8 +20,6 @@ Jobs = Annotated[int | None, Option(metavar="N", help="Processes. Default: one p
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")]
 Fresh = Annotated[bool, Option("--fresh", help="Measure again what is done already.")]
 Formats = Annotated[str, Option("--format", metavar="svg,pdf,png", help="Of the plots.")]
-
-_LOG_SECONDS = 15
 
 
 @app.command()
@@ -69,16 +65,11 @@ def sweep(
 
 def run_with_progress(runner: "Runner", cells: Sequence["Cell"]) -> "Run":
     """A bar on a terminal, and elsewhere a line now and then."""
-    logged = time.monotonic()
-    with progress(len(cells)) as show:
+    with counting() as show:
 
         def tell(done: int, failed: int) -> None:
-            nonlocal logged
             line = f"{done:,} of {len(cells):,} cells" + (f", {failed:,} failed" if failed else "")
-            show(line, done)
-            if not sys.stderr.isatty() and time.monotonic() - logged > _LOG_SECONDS:
-                logged = time.monotonic()
-                print(line, file=sys.stderr, flush=True)
+            show(line, done, len(cells))
 
         try:
             return runner.run(cells, tell)

@@ -26,7 +26,7 @@ _FIGURES = {
 }
 
 
-def run_live(scenario: Scenario, packet_size: int = 1500) -> Row:
+def run_live(scenario: Scenario, packet_size: int | str = 1500) -> Row:
     """Other programs can delay every packet without losing one, which a run itself cannot see."""
     before = psutil.cpu_percent(_GLANCE_SECONDS)
     report = run(scenario, packet_size=packet_size)

@@ -25,11 +25,11 @@ _DEFAULTS: dict[str, Any] = {field.name: field.default for field in fields(Scena
 _DEFAULTS |= {"live": False, "packet_size": 1500}
 _SHAPE_GROUPS = (
     *("topology", "attach_edges", "delay_from_distance", "workload", "size", "model", "density"),
-    *("sources", "skew", "lifetime", "churn"),
+    *("sources", "skew", "lifetime", "churn", "tenants", "tenant_size"),
 )
 
 
-def measure(*, live: bool = False, packet_size: int = 1500, **settings: Any) -> list[Row]:
+def measure(*, live: bool = False, packet_size: int | str = 1500, **settings: Any) -> list[Row]:
     """`aggcast evaluate`, or `aggcast run`."""
     scenario = _scenario(settings)
     return [figures_of(run(scenario, packet_size=packet_size) if live else evaluate(scenario))]
@@ -37,10 +37,13 @@ def measure(*, live: bool = False, packet_size: int = 1500, **settings: Any) -> 
 
 def figures_of(report: Report) -> Row:
     """A report's keys, flat, and with none that a setting has too."""
-    figures = report.model_dump(exclude={"scheme"})
-    figures["overloaded_link_names"] = "; ".join(report.overloaded_link_names)
-    drops = {f"drops.{reason}": count for reason, count in figures.pop("drops", {}).items()}
-    return {"final_groups": figures.pop("groups"), **figures, **drops}
+    figures: dict[str, Any] = {"final_groups": report.groups}
+    for key, value in report.model_dump(exclude={"scheme", "groups"}).items():
+        if isinstance(value, dict):
+            figures |= {f"{key}.{reason}": count for reason, count in value.items()}
+        else:
+            figures[key] = "; ".join(value) if isinstance(value, list) else value
+    return figures
 
 
 def cells_of(sweep: SweepFile) -> list[Cell]:

@@ -1,6 +1,5 @@
 """Where cells run: on this machine's processors, or on a Dask cluster."""
 
-import os
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import closing, contextmanager
@@ -9,6 +8,7 @@ from importlib import import_module
 from importlib.util import find_spec
 from typing import NamedTuple
 
+from aggcast.forks import processors
 from aggcast.lab.errors import LabError
 from aggcast.scenario import notify
 from aggcast.sweeps.cells import Outcome
@@ -39,8 +39,7 @@ def check_place(jobs: int | None, scheduler: str | None) -> None:
 
 @contextmanager
 def here(jobs: int | None) -> Iterator[Place]:
-    usable = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    count = jobs or usable or 1
+    count = jobs or processors()
     with ThreadPoolExecutor(count) as threads, closing(Workers()) as workers:
         yield Place(
             lambda order: threads.submit(workers.run, order), lambda live: 1 if live else count

@@ -8,15 +8,20 @@ from aggcast.scenario import notify
 from aggcast.sweeps.cells import Cell
 from aggcast.sweeps.charts import Chart, Series, series
 from aggcast.sweeps.results import Results
-from aggcast.sweeps.sweep_file import OPTION, PlotWish, SweepFile
+from aggcast.sweeps.sweep_file import OPTION, PlotRequest, SweepFile
 from manager.report import Report
 from topologies.errors import did_you_mean, quoted
 
 MAX_PLOTS = 100
 
-_NOT_NUMBERS = {"scheme", "groups", "drops", "overloaded", "busiest_link", "overloaded_link_names"}
-_OFFLINE_FIGURES = {"final_groups", *Report.model_fields} - _NOT_NUMBERS
-_LIVE_FIGURES = {"final_groups", *RunReport.model_fields} - _NOT_NUMBERS
+
+def _numbers_of(report: type[Report]) -> set[str]:
+    kinds = {key: field.annotation for key, field in report.model_fields.items()}
+    numbers = {key for key, kind in kinds.items() if kind in (int, float, float | None)}
+    return {"final_groups", *numbers} - {"groups"}
+
+
+_OFFLINE_FIGURES, _LIVE_FIGURES = _numbers_of(Report), _numbers_of(RunReport)
 _AXES = {
     "traffic_overhead": ("Extra traffic (% of shortest-path trees)", 100),
     "wasted_traffic": ("Wasted traffic (% of shortest-path trees)", 100),
@@ -42,7 +47,7 @@ _AXES = {
 }
 
 
-def plots_of(sweep: SweepFile, cells: Sequence[Cell]) -> Sequence[PlotWish]:
+def plots_of(sweep: SweepFile, cells: Sequence[Cell]) -> Sequence[PlotRequest]:
     """The file's plots, checked; or else the main figures over the longest list of numbers."""
     live = any(cell.live for cell in cells)
     settings = Results(cell.settings for cell in cells)
@@ -54,7 +59,8 @@ def plots_of(sweep: SweepFile, cells: Sequence[Cell]) -> Sequence[PlotWish]:
         }
         x = max(lengths, key=lengths.__getitem__, default="scheme")
         packets = ("delay_p50_seconds", "throughput_bits_per_second") if live else ()
-        return [PlotWish(x, y) for y in ("core_entries", "traffic_overhead", *packets)]
+        offline = "core_entries", "traffic_overhead", "max_link_bits_per_second"
+        return [PlotRequest(x, y) for y in (*offline, *packets)]
     keys = {key.removeprefix(OPTION): key for key in cells[0].settings}
     figures = _LIVE_FIGURES if live else _OFFLINE_FIGURES
     for x, y, line in sweep.plots:
@@ -67,7 +73,7 @@ def plots_of(sweep: SweepFile, cells: Sequence[Cell]) -> Sequence[PlotWish]:
     return [plot._replace(x=keys[plot.x.removeprefix(OPTION)]) for plot in sweep.plots]
 
 
-def charts_of(sweep: SweepFile, plots: Sequence[PlotWish], results: Results) -> list[Chart]:
+def charts_of(sweep: SweepFile, plots: Sequence[PlotRequest], results: Results) -> list[Chart]:
     """Only seeds are averaged: any other key that varies makes a line or a chart of its own."""
     charts = [chart for plot in plots for chart in _charts(plot, _varying(sweep), results)]
     if len(charts) > MAX_PLOTS:
@@ -79,7 +85,7 @@ def _varying(sweep: SweepFile) -> list[str]:
     return [key for key, axis in sweep.axes.items() if len(axis.values) > 1 and key != "seed"]
 
 
-def _charts(plot: PlotWish, varying: Sequence[str], results: Results) -> Iterator[Chart]:
+def _charts(plot: PlotRequest, varying: Sequence[str], results: Results) -> Iterator[Chart]:
     x, y, _ = plot
     others = [key for key in varying if key not in (x, "scheme")]
     by_line = [key for key in others if key == "tree" or key.startswith(OPTION)]
@@ -97,6 +103,8 @@ def _charts(plot: PlotWish, varying: Sequence[str], results: Results) -> Iterato
             _line(part, x, y, scheme, " ".join([scheme, *_named(by_line, rest)]))
             for (scheme, *rest), part in rows.split(["scheme", *by_line]).items()
         ]
+        if f"native_{y}" in _OFFLINE_FIGURES and x != "scheme" and "link" in y:
+            lines.append(_line(rows, x, f"native_{y}", "native", "native, unbounded"))
         yield Chart(name, ", ".join([*fixed, *named]), _axis(x)[0], _axis(y)[0], lines)
 
 

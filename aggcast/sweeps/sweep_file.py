@@ -35,25 +35,34 @@ def _size(text: str) -> int | str:
     return low if low == high else f"{low}-{high}"
 
 
+def _packet_size(text: str) -> int | str:
+    return "imix" if text.lower() == "imix" else _WHOLE(text)
+
+
 _WHOLE = partial(parse_count, what="it")
 READERS: dict[str, Callable[[str], Any]] = {
     **dict.fromkeys(("topology", "scheme", "tree", "on_full", "workload", "model"), str),
-    **dict.fromkeys(("capacity", "groups", "seed", "sources", "packet_size"), _WHOLE),
+    **dict.fromkeys(("capacity", "groups", "seed", "sources", "tenants"), _WHOLE),
     **dict.fromkeys(("attach_edges", "delay_from_distance", "live"), _truth),
     **dict.fromkeys(("density", "skew", "churn"), parse_number),
     **dict.fromkeys(("lifetime", "duration"), parse_duration),
-    "size": _size,
-    "rate": parse_rate,
+    **dict.fromkeys(("size", "tenant_size"), _size),
+    **dict.fromkeys(("rate", "bandwidth"), parse_rate),
+    "packet_size": _packet_size,
 }
 
 
 class Axis(NamedTuple):
+    """The values that one key of a sweep takes, and its line in the file."""
+
     values: Sequence[Any]
     """None is the default."""
     line: int | None = None
 
 
-class PlotWish(NamedTuple):
+class PlotRequest(NamedTuple):
+    """A plot to draw: figure `y` over setting `x`, as asked for on `line` of the file."""
+
     x: str
     y: str
     line: int | None = None
@@ -61,11 +70,13 @@ class PlotWish(NamedTuple):
 
 @dataclass(frozen=True)
 class SweepFile:
+    """A sweep file that has been read, but not yet checked against schemes and networks."""
+
     source: Source
     folder: Path
     """The files that it names are found from here."""
     axes: Mapping[str, Axis]
-    plots: Sequence[PlotWish] | None
+    plots: Sequence[PlotRequest] | None
 
 
 def read_sweep(path: Path) -> SweepFile:
@@ -138,20 +149,21 @@ def _axis(key: str, node: Node, read: Callable[[str], Any], source: Source) -> A
 
 
 def _values(text: str, read: Callable[[str], Any]) -> Sequence[Any]:
-    if read is _WHOLE and (ends := _RANGE.fullmatch(text)):
+    whole = read in (_WHOLE, _packet_size)
+    if whole and (ends := _RANGE.fullmatch(text)):
         if int(ends[1]) > int(ends[2]):
             raise InputError(f"{text} must run upwards")
         return range(int(ends[1]), int(ends[2]) + 1)[: MAX_CELLS + 1]
-    if read is _WHOLE and "," in text:
+    if whole and "," in text:
         raise InputError(
             f"{quoted(text)} has a comma; write a list as [100, 200], and 1000 plainly"
         )
     return [read(text)]
 
 
-def _plot(node: Node, source: Source) -> PlotWish:
+def _plot(node: Node, source: Source) -> PlotRequest:
     keys = _mapping(node, source, ("x", "y"))
     x, y = (keys[axis].value if axis in keys else None for axis in "xy")
     if not (isinstance(x, str) and isinstance(y, str)):
         raise source.error("write a plot as {x: groups, y: core_entries}", node.line)
-    return PlotWish(x, y, node.line)
+    return PlotRequest(x, y, node.line)

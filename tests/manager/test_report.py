@@ -37,6 +37,7 @@ def test_every_figure_of_two_native_trees():
         "busiest_link": "b → n",
         "max_link_bits_per_second": 2e6,
         "native_max_link_bits_per_second": 2e6,
+        "most_utilised_link": None,
         "max_link_utilisation": None,
         "native_max_link_utilisation": None,
         "overloaded_links": 0,

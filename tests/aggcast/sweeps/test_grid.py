@@ -44,7 +44,7 @@ def test_a_cell_measures_what_evaluate_does(tmp_path):
         same = {"attach_edges": True, "groups": 5, "size": "2-4", "capacity": capacity}
         report = evaluate(Scenario("abilene", scheme="am", options={"lth": 1}, **same))
         expected = report.model_dump(exclude={"scheme", "groups"}) | {"final_groups": 5}
-        assert measure(**cell.settings) == [expected]
+        assert measure(**cell.settings) == [expected | {"overloaded_link_names": ""}]
 
 
 def test_files_are_found_beside_the_sweep_and_their_content_is_in_the_key(tmp_path):

@@ -7,7 +7,7 @@ from aggcast.plots import look
 from aggcast.sweeps.charts import Chart, series
 from aggcast.sweeps.results import Results, estimate, save_csv
 from aggcast.sweeps.sweep_charts import charts_of
-from aggcast.sweeps.sweep_file import PlotWish, read_sweep
+from aggcast.sweeps.sweep_file import PlotRequest, read_sweep
 
 
 def test_an_interval_is_students():
@@ -41,8 +41,8 @@ def test_only_seeds_are_averaged_and_a_scheme_keeps_its_colour(tmp_path):
         for n in (1, 2)
         for k in (0, 1)
     ]
-    wish = PlotWish("groups", "trees")
-    first, second = charts_of(read_sweep(tmp_path / "s.yaml"), [wish], Results(rows))
+    request = PlotRequest("groups", "trees")
+    first, second = charts_of(read_sweep(tmp_path / "s.yaml"), [request], Results(rows))
     assert (first.name, second.name) == ("trees-by-groups-a", "trees-by-groups-..-b")
     assert [line.label for line in first.series] == ["am lth=0", "am lth=1", "mmt"]
     assert [(p.x, p.y.mean, p.y.samples) for p in first.series[2].points] == [(1, 2, 2), (2, 3, 2)]

@@ -1,0 +1,133 @@
+"""A scenario under every single failure: each link, and on request each router, is down in turn.
+
+Each case places all groups afresh on the network that is left, as `evaluate` would. So it shows
+where a design ends up, and not the moves on the way there.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from pydantic import SerializerFunctionWrapHandler, model_serializer
+
+from aggcast.evaluation import quiet_report
+from aggcast.forks import Tell, as_finished
+from aggcast.scenario import Scenario, choice_of, loaded, topology_of, workload_of
+from manager.report import Report
+from topologies.groups import Event, Group, Workload
+from topologies.model import Link, Topology
+from topologies.units import parse_fraction
+
+
+class Failure(Report, frozen=True):
+    """The report of a scenario while one link or one router is down."""
+
+    link: tuple[str, str] | None = None
+    router: str | None = None
+    """JSON has only the one of these two keys that is set."""
+    members_lost_with_router: int = 0
+    """Those on the failed router, or whose only source is. They are not counted as unserved."""
+    broken_budgets: list[str]
+    """A sentence for each."""
+
+    @model_serializer(mode="wrap")
+    def _link_or_router(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        unset = "router" if self.router is None else "link"
+        return {key: value for key, value in dump(self).items() if key != unset}
+
+
+def failures(
+    scenario: Scenario,
+    *,
+    routers: bool = False,
+    max_overhead: str | float | None = None,
+    progress: Callable[[int, int], None] = lambda done, total: None,
+) -> list[Failure]:
+    """Evaluate a scenario without each link, and with `routers` without each router; worst first.
+
+    A failure breaks a budget if it leaves a member unserved, has a join refused, loads a link above
+    the scenario's `max_utilisation` (or else its bandwidth), or costs more than `max_overhead`.
+    """
+    choice_of(scenario)
+    overhead = None if max_overhead is None else parse_fraction(max_overhead)
+    budgets = partial(_broken_budgets, utilisation_budget(scenario), overhead)
+    scenario = loaded(scenario)
+    topology = topology_of(scenario)
+    workload = workload_of(scenario, topology)
+
+    def without(down: Link | int, _: Tell) -> Failure:
+        network, groups, labels = _remains(topology, workload, down)
+        report = quiet_report(replace(scenario, topology=network, workload=groups))
+        return Failure(**dict(report), **labels, broken_budgets=list(budgets(report)))
+
+    cases: list[Link | int] = [*topology.links, *range(len(topology.routers) if routers else 0)]
+    found: dict[int, Failure] = {}
+    progress(0, len(cases))
+    for position, failure in as_finished([partial(without, down) for down in cases]):
+        found[position] = failure
+        progress(len(found), len(cases))
+    return sorted((found[position] for position in sorted(found)), key=_harm, reverse=True)
+
+
+def utilisation_budget(scenario: Scenario) -> float | None:
+    share = getattr(scenario, "max_utilisation", None)
+    return None if share is None else parse_fraction(share)
+
+
+def _harm(failure: Failure) -> tuple[float, ...]:
+    return (
+        failure.unserved_members,
+        failure.rejected_joins,
+        bool(failure.broken_budgets),
+        failure.max_link_utilisation or 0,
+        failure.max_link_bits_per_second,
+        failure.degraded_groups,
+        failure.max_entries,
+    )
+
+
+def _broken_budgets(
+    utilisation: float | None, overhead: float | None, report: Report
+) -> Iterator[str]:
+    if count := report.unserved_members:
+        yield f"{count:,} {'member is' if count == 1 else 'members are'} unserved"
+    if count := report.rejected_joins:
+        yield f"{count:,} {'join is' if count == 1 else 'joins are'} refused"
+    highest, limit = report.max_link_utilisation or 0, 1 if utilisation is None else utilisation
+    if highest > limit:
+        link = report.most_utilised_link
+        yield f"{link} is at {highest:.1%} of its bandwidth, above {100 * limit:g}%"
+    if overhead is not None and report.traffic_overhead > overhead:
+        yield f"extra traffic is {report.traffic_overhead:.1%}, above {100 * overhead:g}%"
+
+
+def _remains(
+    topology: Topology, workload: Workload, down: Link | int
+) -> tuple[Topology, Workload, dict[str, Any]]:
+    """The network and the groups that a failure leaves, and the keys that describe it."""
+    names = topology.names
+    if isinstance(down, Link):
+        links = tuple(link for link in topology.links if link is not down)
+        return replace(topology, links=links), workload, {"link": (names[down.a], names[down.b])}
+    links = tuple(link for link in topology.links if down not in (link.a, link.b))
+    left = Workload(
+        [part for group in workload.groups if (part := _part_without(group, down))],
+        [Event(t, address, g and _part_without(g, down)) for t, address, g in workload.events],
+    )
+    lost = _members_at_end(workload) - _members_at_end(left)
+    labels = {"router": names[down], "members_lost_with_router": lost}
+    return replace(topology, links=links), left, labels
+
+
+def _part_without(group: Group, router: int) -> Group | None:
+    sources = tuple(source for source in group.sources if source != router)
+    if group.sources and not sources:
+        return None
+    return group._replace(sources=sources, members=group.members & ~(1 << router))
+
+
+def _members_at_end(workload: Workload) -> int:
+    final: dict[int, Group | None] = {group.address: group for group in workload.groups}
+    final.update((event.address, event.group) for event in workload.events)
+    return sum(group.members.bit_count() for group in final.values() if group)
