@@ -1,0 +1,168 @@
+"""`export`: the routers' tables as files that an OpenFlow switch loads."""
+
+import json
+import re
+import unicodedata
+from collections.abc import Iterable, Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from aggcast.lab.lab import Lab
+from aggcast.lab.switches import check_scheme, neighbours_of
+from aggcast.scenario import Scenario, choice_of, notify, topology_of, workload_of
+from manager.controller import Controller
+from manager.dump import desired_tables
+from routerd.switch import pipeline
+from routerd.switch.contents import SwitchContents
+from routerd.tables import DELIVER, Branches, Entry, Ingress, Tables
+from topologies.collector import collector_paused
+from topologies.errors import InputError, quoted
+from topologies.groups import parse_address
+from topologies.model import Topology
+from topologies.saving import save_text
+
+FORMAT_VERSION = 1
+MAX_EXPORTED_ROUTERS = 2000
+"""Each router has a flow for every other, so the files grow with the square of this."""
+
+_LONGEST_STEM = 60
+
+
+def export(network: Scenario | Lab, output: str | PathLike[str]) -> dict[str, Any]:
+    """Write each router's OpenFlow groups and flows into a folder, and return its `ports.json`.
+
+    The tables are those that a scenario settles on, or those that a lab's routers hold.
+    """
+    folder = Path(output)
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"cannot export to {folder}: it is a file, and --output takes a folder")
+    with collector_paused():
+        topology, routers = _read(network) if isinstance(network, Lab) else _place(network)
+        return write_export(topology, routers, folder)
+
+
+def write_export(topology: Topology, routers: Mapping[int, Tables], folder: Path) -> dict[str, Any]:
+    """Everything is translated before anything is written, so a refusal leaves no half export."""
+    names, files = topology.names, {}
+    described: dict[str, Any] = {}
+    labels = _mpls_sized_labels(routers.values())
+    for index, (stem, neighbours) in enumerate(
+        zip(_file_stems(names), neighbours_of(topology), strict=True)
+    ):
+        ports = pipeline.link_ports(neighbours)
+        try:
+            flows = pipeline.translate(_relabelled(routers[index], labels), ports)
+        except pipeline.TooManyBranchesError as error:
+            raise InputError(f"cannot export router {quoted(names[index])}: {error}") from None
+        in_order = sorted(flows, key=lambda match: (match.table, -match.priority))
+        groups, lines = SwitchContents().add({match: flows[match] for match in in_order})
+        files[f"{stem}.groups"] = "".join(f"{line}\n" for line in groups)
+        files[f"{stem}.flows"] = "".join(f"{line}\n" for line in lines)
+        described[names[index]] = {
+            "groups": f"{stem}.groups",
+            "flows": f"{stem}.flows",
+            "host": pipeline.HOST_PORT,
+            "neighbours": {names[neighbour]: port for neighbour, port in ports.items()},
+            "entries": len(routers[index].labels),
+            "capacity": routers[index].capacity,
+        }
+    summary = {"version": FORMAT_VERSION, "routers": described}
+    files["ports.json"] = json.dumps(summary, indent=1) + "\n"
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"cannot make the folder {folder}: {error.strerror}") from None
+    for name, text in files.items():
+        save_text(folder / name, text)
+    return summary
+
+
+def _place(scenario: Scenario) -> tuple[Topology, dict[int, Tables]]:
+    choice, topology = choice_of(scenario), topology_of(scenario)
+    _check_size(topology)
+    controller = Controller(topology, choice)
+    check_scheme(controller.scheme.bitstring_length)
+    controller.play(workload_of(scenario, topology))
+    return topology, desired_tables(controller)
+
+
+def _read(lab: Lab) -> tuple[Topology, dict[int, Tables]]:
+    topology = lab.topology()
+    lab.wait()
+    held = lab.tables()["routers"]
+    routers = {}
+    for index, name in enumerate(topology.names):
+        tables = routers[index] = Tables(index)
+        if name in held:
+            check_scheme(held[name].get("bitstring_length", 0))
+            _fill(tables, held[name], topology)
+        else:
+            notify(f"router {quoted(name)} is down, so its switch gets no entries")
+    return topology, routers
+
+
+def _fill(tables: Tables, dump: Mapping[str, Any], topology: Topology) -> None:
+    """From one router's part of `aggcast tables --json`."""
+
+    def indexed(branches: list[tuple[str, int]]) -> Branches:
+        return tuple((topology.index(name), label) for name, label in branches)
+
+    tables.capacity = dump["capacity"]
+    for target, hops in dump["next_hops"].items():
+        tables.next_hops[topology.index(target)] = tuple(map(topology.index, hops))
+    for label, entry in dump["labels"].items():
+        flags = (entry.get(flag, False) for flag in ("deliver", "direct", "bidir"))
+        tables.labels[int(label)] = Entry(indexed(entry["branches"]), *flags)
+    for group, branches in dump["ingress"].items():
+        tables.ingress[parse_address(group)] = Ingress(indexed(branches))
+    tables.egress.update(map(parse_address, dump["egress"]))
+
+
+def _check_size(topology: Topology) -> None:
+    if len(topology.routers) > MAX_EXPORTED_ROUTERS:
+        raise InputError(
+            f"{topology.name} has {len(topology.routers):,} routers, and an export has at most "
+            f"{MAX_EXPORTED_ROUTERS:,}, because each switch gets a flow for every router"
+        )
+
+
+def _mpls_sized_labels(routers: Iterable[Tables]) -> dict[int, int]:
+    """New numbers for all labels if any is too large for one MPLS label, and else none."""
+    labels = {DELIVER}
+    for tables in routers:
+        labels.update(tables.labels)
+        for entry in (*tables.labels.values(), *tables.ingress.values()):
+            labels.update(label for _, label in entry.branches)
+    if max(labels) < pipeline.LABELS_PER_CONTEXT:
+        return {}
+    return {label: number for number, label in enumerate(sorted(labels))}
+
+
+def _relabelled(tables: Tables, labels: Mapping[int, int]) -> Tables:
+    def renumbered(branches: Branches) -> Branches:
+        return tuple((router, labels[label]) for router, label in branches)
+
+    if not labels:
+        return tables
+    copy = Tables(tables.index)
+    copy.next_hops, copy.egress = tables.next_hops, tables.egress
+    for label, entry in tables.labels.items():
+        copy.labels[labels[label]] = entry._replace(branches=renumbered(entry.branches))
+    for group, ingress in tables.ingress.items():
+        copy.ingress[group] = Ingress(renumbered(ingress.branches))
+    return copy
+
+
+def _file_stems(names: Iterable[str]) -> list[str]:
+    """A different plain name for each router, on file systems that ignore case too."""
+    stems: dict[str, None] = {}
+    for name in names:
+        letters = unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode().lower()
+        stem = base = "-".join(re.findall(r"[a-z0-9]+", letters))[:_LONGEST_STEM] or "router"
+        repeats = 1
+        while stem in stems:
+            repeats += 1
+            stem = f"{base}_{repeats}"
+        stems[stem] = None
+    return list(stems)

@@ -1,0 +1,20 @@
+"""What a network must be like to run on Open vSwitch."""
+
+from topologies.errors import InputError
+from topologies.model import Topology
+
+
+def check_scheme(bitstring_length: int) -> None:
+    if bitstring_length:
+        raise InputError(
+            "bier cannot run on an OpenFlow switch, which has no action that replicates a packet "
+            "by its bit string; `ingress` is the scheme without entries that can"
+        )
+
+
+def neighbours_of(topology: Topology) -> list[list[int]]:
+    neighbours: list[list[int]] = [[] for _ in topology.routers]
+    for link in topology.links:
+        neighbours[link.a].append(link.b)
+        neighbours[link.b].append(link.a)
+    return neighbours
