@@ -6,8 +6,10 @@ import json
 import logging
 from contextlib import AsyncExitStack
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from random import SystemRandom
+from typing import Any
 
 from prometheus_client import disable_created_metrics
 
@@ -17,6 +19,7 @@ from manager.api.server import make_app
 from manager.api.service import Service, UnconfirmedError
 from manager.live.changes import GroupChange, check_count, check_size
 from manager.live.core import Manager
+from manager.live.errors import ErrorLog, ManagerError
 from manager.live.store import Store, StoreError
 from manager.schemes import SchemeChoice
 from routerd.access import token_for
@@ -30,6 +33,8 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class ManagerOptions:
+    """The flags of `aggcast-manager`."""
+
     topology: Topology
     choice: SchemeChoice
     database: Path
@@ -64,6 +69,7 @@ async def serve(options: ManagerOptions) -> None:
             handlers = Handlers(service)
         except StoreError as error:
             raise StartError(str(error)) from None
+        asyncio.get_running_loop().set_exception_handler(partial(_on_exception, manager.errors))
         app = make_app(service, handlers, token_for(secret))
         runner, api_port = await serve_http(app, options.host, options.api_port)
         stack.push_async_callback(runner.cleanup)
@@ -75,9 +81,20 @@ async def serve(options: ManagerOptions) -> None:
         if first_start and options.traffic:
             try:
                 await handlers.start_traffic(TrafficRequest(rate=options.traffic))
-            except (StoreError, UnconfirmedError) as error:
+            except (StoreError, UnconfirmedError, ManagerError) as error:
                 log.warning("the traffic did not start: %s", error)
         await asyncio.Future()
+
+
+def _on_exception(
+    errors: ErrorLog, loop: asyncio.AbstractEventLoop, context: dict[str, Any]
+) -> None:
+    """An exception that no request waits for still shows in `status`. A lost client does not."""
+    error = context.get("exception")
+    if error is None or isinstance(error, OSError | ManagerError):
+        loop.default_exception_handler(context)
+    else:
+        errors.record(error)
 
 
 def _preload(store: Store, options: ManagerOptions) -> bool:
@@ -94,6 +111,6 @@ def _preload(store: Store, options: ManagerOptions) -> bool:
         check_count(len(workload.groups))
         for group in workload.groups:
             check_size(group)
-        store.write_groups(GroupChange(group.address, group) for group in workload.groups)
+        store.write_groups([GroupChange(group.address, group) for group in workload.groups])
     store.write_setting("preloaded", True)
     return new

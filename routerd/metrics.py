@@ -1,6 +1,7 @@
 """A router's Prometheus metrics. They are read from plain counters when scraped."""
 
 from collections.abc import Iterator, Mapping
+from math import inf
 
 from prometheus_client.core import (
     CounterMetricFamily,
@@ -12,6 +13,7 @@ from prometheus_client.registry import Collector
 from prometheus_client.utils import floatToGoString
 
 from routerd.control.endpoint import Endpoint
+from routerd.data.packet import BIER_HEADER, HEADER
 from routerd.data.plane import DataPlane
 from routerd.hosts.edge import Edge
 from routerd.router import Router
@@ -50,7 +52,7 @@ class RouterCollector(Collector):
 
     def _tables(self) -> Iterator[Metric]:
         router, tables = self._router, self._router.tables
-        capacity = float("inf") if tables.capacity is None else tables.capacity
+        capacity = inf if tables.capacity is None else tables.capacity
         edges = {"ingress": len(tables.ingress), "egress": len(tables.egress)}
         rejects = {"BRANCH": router.branch_rejects, "JOIN": router.signalling.rejects}
         heard = {name: float(name in router.heard) for name in router.links}
@@ -81,6 +83,14 @@ class RouterCollector(Collector):
                 values = {name: getattr(link, f"{unit}_{way}") for name, link in links.items()}
                 meaning = f"Data {unit} {way} on a link."
                 yield counter(f"router_link_{way}_{unit}", meaning, values, "neighbour")
+        bits = self._router.tables.bitstring_length
+        header = HEADER.size + (BIER_HEADER.size + (bits + 7) // 8 if bits else 0)
+        offered = {name: k.bytes_offered - header * k.packets_offered for name, k in links.items()}
+        meaning = "Payload handed to a link, before its queue or loss drops any."
+        yield counter("router_link_offered_bytes", meaning, offered, "neighbour")
+        limits = {name: k.bandwidth or inf for name, k in self._router.links.items()}
+        meaning = "A link's bandwidth; +Inf if it has none."
+        yield gauge("router_link_bandwidth_bits_per_second", meaning, limits, "neighbour")
         yield counter("router_drops", "Data packets dropped.", counts.drops, "reason")
         yield counter("router_sent_probes", "Probes sent as a source.", counts.probes_sent)
         yield counter("router_skipped_probes", "Probes that it had no time for.", counts.behind)

@@ -2,7 +2,8 @@
 
 from typing import NamedTuple
 
-from routerd.tables import Long, Short
+from routerd.addresses import GroupAddress
+from routerd.tables import Short
 
 Address = tuple[str, int]
 """An IPv4 address and a UDP port."""
@@ -38,13 +39,13 @@ class Stream(NamedTuple):
     """Payload bytes."""
     duration: float | None = None
     """Seconds after which sources stop by themselves."""
-    group: Long | None = None
+    group: GroupAddress | None = None
     """A ping: this group alone, at `rate` whatever its own. None follows the ingress table."""
     count: int | None = None  # type: ignore[assignment]  # hides tuple.count
     """Packets per group after which sources stop by themselves."""
 
 
-class Spell(NamedTuple):
+class SequenceRange(NamedTuple):
     """What a sink saw of one source during one unbroken membership of a group."""
 
     group: int
@@ -62,8 +63,9 @@ class StreamReport(NamedTuple):
 
     sent: tuple[tuple[int, int], ...] = ()
     """`(group, packets)` for each group that this router is or was a source of."""
-    spells: tuple[Spell, ...] = ()
+    ranges: tuple[SequenceRange, ...] = ()
     delivered_bytes: int = 0
+    """Payload that arrived before the stream stopped."""
     delays: tuple[tuple[float, int], ...] = ()
     """A fine histogram of one-way delay: `(seconds, packets)` for each bucket that is not empty."""
     sending: bool = False

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Mapping
 from os import PathLike
 from pathlib import Path
 from typing import Any, Literal, Self, TypeVar
+from urllib.parse import urlencode
 
 from pydantic import BaseModel, TypeAdapter, ValidationError
 
@@ -24,6 +25,7 @@ from aggcast.scenario import Scenario, choice_of, notify, topology_of, workload_
 from manager.api import models
 from manager.controller import Controller
 from manager.live.delivery import Delivery
+from manager.loads import LinkLoad
 from manager.report import Report
 from topologies.errors import InputError
 from topologies.groups import Event, Workload, format_address, parse_address
@@ -56,16 +58,19 @@ class Lab:
         interfaces: Mapping[str, str] | None = None,
         igmp: Mapping[str, str | float] | None = None,
         forward_ttl1: bool = False,
+        unicast: bool = False,
     ) -> Self:
         """Start a lab and load the scenario's groups; on a lab that is up, start what is missing.
 
         Unless detached, the lab's processes end with this one. A lab with no name leaves no files.
-        The last four arguments are the flags of `aggcast up` for IP multicast.
+        The arguments from `hosts` on are the flags of `aggcast up` for IP multicast.
         """
         choice, topology = choice_of(scenario), topology_of(scenario)
         workload = workload_of(scenario, topology)
         Controller(topology, choice, live=True)  # bad settings fail here, before any process starts
-        settings = edge.settings(topology, hosts, interfaces or {}, igmp or {}, forward_ttl1)
+        settings = edge.settings(
+            topology, hosts, interfaces or {}, igmp or {}, forward_ttl1, unicast
+        )
         settings.scheme_flags = choice.flags()
         local = LocalLab(name or f"lab-{secrets.token_hex(4)}")
         local.prepare(topology, settings, notify)
@@ -138,6 +143,8 @@ class Lab:
         """Wait until the routers hold what they should and the scheme has finished improving."""
         deadline = time.monotonic() + timeout
         while not (status := self.status()).converged:
+            if status.failed:
+                raise LabError(f"the manager failed: {status.error}")
             if time.monotonic() > deadline:
                 raise LabError(f"the lab did not converge in {timeout:g} s")
             time.sleep(0.02)
@@ -155,6 +162,11 @@ class Lab:
 
     def group(self, group: str) -> models.GroupDetail:
         return models.GroupDetail(**self._client.call("GET", _path(group)))
+
+    def trace(self, group: str, source: str | None = None) -> models.Trace:
+        """The way of one packet, by default from the group's first source."""
+        query = "" if source is None else f"?{urlencode({'source': source})}"
+        return models.Trace(**self._client.call("GET", _path(group, f"/trace{query}")))
 
     def add_group(
         self,
@@ -198,7 +210,7 @@ class Lab:
             refused={group: why for result in results for group, why in result.refused.items()},
         )
 
-    def ping(self, group: str, count: int = 5, *, packet_size: int = 64) -> models.PingResult:
+    def ping(self, group: str, count: int = 5, *, packet_size: int | str = 64) -> models.PingResult:
         body = _body(models.PingRequest, count=count, packet_size=packet_size)
         return models.PingResult(**self._client.call("POST", _path(group, "/ping"), body))
 
@@ -206,7 +218,7 @@ class Lab:
         self,
         rate: str | float = "1Mbps",
         *,
-        packet_size: int = 1500,
+        packet_size: int | str = 1500,
         duration: str | float | None = None,
     ) -> None:
         """Make every source send probes: at its group's own rate if it has one, else at `rate`."""
@@ -220,7 +232,21 @@ class Lab:
         delivery = Delivery(**self._client.call("DELETE", "/api/traffic"))
         if self._local and (advice := buffers.advice(delivery)):
             notify(advice)
+        for caveat in delivery.caveats:
+            notify(caveat)
+        if delivery.overloaded_links:
+            more = delivery.overloaded_links - len(delivery.overloaded_link_names)
+            names = delivery.overloaded_link_names + [f"{more:,} more"] * (more > 0)
+            notify(
+                f"these links were offered more than their bandwidth, up to "
+                f"{delivery.max_link_utilisation:.0%} of it: {', '.join(names)}"
+            )
         return delivery
+
+    def links(self, seconds: int = 2) -> list[LinkLoad]:
+        """Measure the payload that is offered to each direction of each link, busiest first."""
+        answer = self._client.call("GET", f"/api/links?{urlencode({'seconds': seconds})}")
+        return models.LinkLoads(**answer).links
 
     def set_link(
         self,
@@ -252,7 +278,10 @@ class Lab:
         """End a router's process, and wait until the others have been routed round it."""
         topology = self.topology()
         index = topology.index(router)
-        self._here().stop_router(topology.names[index])
+        local = self._here()
+        if self.status().traffic:
+            self.traffic()  # the manager keeps the counts, which would end with the process
+        local.stop_router(topology.names[index])
         while self.status().routers[index].up:
             time.sleep(0.02)
         self._change([], topology, "confirmed")
@@ -314,7 +343,7 @@ class Lab:
 
 
 def traffic_request(
-    rate: str | float, packet_size: int, duration: str | float | None
+    rate: str | float, packet_size: int | str, duration: str | float | None
 ) -> models.TrafficRequest:
     seconds = None if duration is None else parse_duration(duration)
     return _body(

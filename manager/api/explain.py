@@ -1,14 +1,13 @@
 """How one group is served, and why."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator
-from itertools import pairwise
+from collections.abc import Iterable
 
 from manager.api.models import GroupDetail, GroupSummary, LinkUse, Use
+from manager.api.tracing import visits
 from manager.controller import Controller
-from manager.schemes.base import Held
-from manager.walk import Leg, Walker
-from routerd.tables import DELIVER, Branch, Branches
+from manager.walk import Walker
+from routerd.tables import Branch, Branches
 from topologies.groups import Group, format_address, mask_of, routers_in
 
 _MOST_SHARERS = 100
@@ -29,26 +28,20 @@ def summarise(controller: Controller, group: Group) -> GroupSummary:
 
 def explain(controller: Controller, group: Group) -> GroupDetail:
     names, routes, labels = controller.topology.names, controller.routes, controller.state.labels
-    bier = controller.scheme.bitstring_length
-    walker = Walker(routes, labels, bier)
+    walker = Walker(routes, labels, controller.scheme.bitstring_length)
     placement = controller.state.placements.get(group.address)
     ingress = {source: controller.ingress(group, source) for source in group.sources}
     links: Counter[tuple[int, int, Use]] = Counter()
     entries: dict[Branch, None] = {}
     tunnels: list[tuple[int, int]] = []
     leaks = unserved = shortest = 0
-    for source, branches in ingress.items():
-        legs = list(walker.legs(source, branches))
+    for source in group.sources:
+        found = visits(controller, walker, group, source)
         receivers = group.members & ~(1 << source)
-        reached = mask_of(leg.path[-1] for leg in legs if leg.delivers)
-        if bier:
-            links.update(_bit_string_links(legs, controller.topology.edges, bier))
-        else:
-            straight = mask_of(router for router, label in branches if label == DELIVER)
-            tunnelled = straight & receivers & reached
-            links.update(_label_links(legs, labels, receivers, tunnelled))
-            tunnels += [(source, member) for member in routers_in(tunnelled)]
-        entries.update({(leg.path[-1], leg.label): None for leg in legs if leg.label != DELIVER})
+        reached = mask_of(visit.router for visit in found if visit.delivers)
+        links.update((v.parent.router, v.router, v.use) for v in found if v.parent)
+        tunnels += [(source, v.router) for v in found if v.use == "tunnel" and v.delivers]
+        entries.update({(v.router, label): None for v in found for label in v.labels})
         leaks |= reached & ~group.members & ~(1 << source)
         unserved |= receivers & ~reached
         shortest += len(routes.tree(source, receivers))
@@ -60,7 +53,7 @@ def explain(controller: Controller, group: Group) -> GroupDetail:
         entries=[(names[router], label) for router, label in entries],
         links=[
             LinkUse(a=names[a], b=names[b], use=use, copies=copies)
-            for (a, b, use), copies in sorted(links.items())
+            for (a, b, use), copies in links.items()
         ],
         tunnels=[(names[source], names[member]) for source, member in tunnels],
         leaks=[names[router] for router in routers_in(leaks)],
@@ -77,33 +70,6 @@ def _why_unplaced(controller: Controller, group: Group) -> str:
     if any(group.members & controller.routes.reachable[s] & ~(1 << s) for s in group.sources):
         return "its first source is cut off from every member, so the others use tunnels"
     return "none of its packets needs to cross a link"
-
-
-def _label_links(
-    legs: list[Leg], labels: Held, receivers: int, tunnelled: int
-) -> Iterator[tuple[int, int, Use]]:
-    """Each link crossing of one packet. A copy leaks if no receiver gets it or a copy of it."""
-    # A leg comes before those that it leads to, so going backwards we know their fate already.
-    fruitful: set[Branch] = set()
-    for leg in reversed(legs):
-        target = leg.path[-1]
-        entry = labels[target].get(leg.label)
-        received = leg.delivers and receivers >> target & 1
-        use: Use = "leak"
-        if received or (entry and not fruitful.isdisjoint(entry.branches)):
-            fruitful.add((target, leg.label))
-            use = "tunnel" if leg.label == DELIVER and tunnelled >> target & 1 else "tree"
-        for a, b in pairwise(leg.path):
-            yield a, b, use
-
-
-def _bit_string_links(
-    legs: list[Leg], edges: tuple[int, ...], length: int
-) -> Iterator[tuple[int, int, Use]]:
-    """Under BIER, one copy crosses a link for all the members of one set."""
-    sets = {router: bit // length for bit, router in enumerate(edges)}
-    for _, a, b in {(sets[leg.path[-1]], a, b) for leg in legs for a, b in pairwise(leg.path)}:
-        yield a, b, "tree"
 
 
 def _sharers(controller: Controller, group: Group, entries: set[Branch]) -> list[int]:

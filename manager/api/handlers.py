@@ -7,16 +7,18 @@ from typing import cast
 
 from manager.api import models
 from manager.api.explain import explain
+from manager.api.link_counters import measure_rates
 from manager.api.listing import list_groups
 from manager.api.probes import Probes
 from manager.api.service import Service
+from manager.api.tracing import trace
 from manager.controller import RefusedError
 from manager.dump import dump_tables
 from manager.live.changes import Batch, GroupChange
 from manager.live.delivery import Delivery
 from manager.live.fleet import Pair, RemoteRouter
 from manager.report import Report
-from topologies.errors import InputError
+from topologies.errors import InputError, quoted
 from topologies.groups import Group, format_address, parse_address
 from topologies.model import Topology
 
@@ -27,6 +29,8 @@ class NoSuchGroupError(InputError):
 
 
 class Handlers:
+    """One coroutine for each route."""
+
     def __init__(self, service: Service) -> None:
         self._service = service
         self._manager = service.manager
@@ -43,6 +47,8 @@ class Handlers:
             scheme=controller.choice.name,
             groups=len(self._manager.membership.addresses()),
             converged=self._manager.converged,
+            error=self._manager.errors.latest,
+            failed=self._manager.errors.unresolved,
             degraded_groups=sum(p.degraded for p in controller.state.placements.values()),
             unserved_members=self._cut_off_members(),
             traffic=self._probes.running,
@@ -76,6 +82,17 @@ class Handlers:
         """How a group is served, and why."""
         return explain(self._controller, self._find(group))
 
+    async def trace(self, group: str, source: str = "") -> models.Trace:
+        """The way of one packet from a source, by the tables that the manager wants."""
+        found, names = self._find(group), self._topology.names
+        if not found.sources:
+            raise InputError(f"group {group} has no source, so there is no packet to trace")
+        sender = self._topology.index(source) if source else found.sources[0]
+        if sender not in found.sources:
+            sources = ", ".join(quoted(names[router]) for router in found.sources)
+            raise InputError(f"{quoted(source)} is no source of {group}; its sources are {sources}")
+        return trace(self._controller, found, sender)
+
     async def add_group(self, body: models.GroupSpec) -> models.GroupDetail:
         """Add a group."""
         new = body.resolve(self._topology)
@@ -106,7 +123,7 @@ class Handlers:
         if body.wait != "applied":
             await self._service.confirm(batch)
         if body.wait == "settled":
-            await self._service.until(lambda: self._manager.converged)
+            await self._service.settle()
         refused = {format_address(address): why for address, why in batch.refusals.items()}
         return models.ChangeResult(changed=len(changes) - len(refused), refused=refused)
 
@@ -128,6 +145,13 @@ class Handlers:
     async def stop_traffic(self) -> Delivery:
         """Stop the traffic, wait for the last packets, and say what became of them."""
         return await self._probes.stop()
+
+    async def links(self, seconds: int = 2) -> models.LinkLoads:
+        """Measure the load on each direction of each link for some seconds."""
+        if not 0 < seconds <= models.MAX_MEASURING_SECONDS:
+            raise InputError(f"seconds must be from 1 to {models.MAX_MEASURING_SECONDS}")
+        rates = await measure_rates(self._manager, seconds)
+        return models.LinkLoads(links=(await self._service.link_traffic()).measured(rates).links())
 
     async def change_link(self, body: models.LinkChange) -> models.LinkStatus:
         """Cut, restore or impair a link. The answer comes once trees are repaired."""
@@ -193,5 +217,5 @@ def _router_status(router: RemoteRouter) -> models.RouterStatus:
         up=router.up,
         entries=status.entries if status and router.up else 0,
         capacity=status.capacity if status else None,
-        metrics_url=f"http://{router.host}:{status.metrics_port}/metrics" if status else None,
+        metrics_url=router.metrics_url,
     )

@@ -50,6 +50,7 @@ class ManagerCollector(Collector):
         yield counter("replacements", "Trees given up to make room.", controller.replacements)
         yield counter("table_changes", "Label entries changed.", controller.state.entry_changes)
         yield counter("rejected_joins", "Joins that were refused.", controller.rejected_joins)
+        yield counter("manager_errors", "Exceptions inside the manager.", manager.errors.count)
         yield counter("rejects", "REJECTs that reached the manager.", manager.rejects)
         yield from control_metrics("manager", fleet.endpoint)
 

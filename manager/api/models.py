@@ -2,9 +2,20 @@
 
 from typing import Annotated, Literal, NotRequired
 
-from pydantic import BaseModel, ConfigDict, Discriminator, Field, Tag, ValidationError
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    Discriminator,
+    Field,
+    Tag,
+    ValidationError,
+    ValidatorFunctionWrapHandler,
+    WrapValidator,
+)
+from pydantic_core import PydanticCustomError
 from typing_extensions import TypedDict
 
+from manager.loads import LinkLoad
 from topologies.errors import InputError
 from topologies.groups import MAX_MEMBERS, Group, format_address, mask_of, parse_address, routers_in
 from topologies.model import Topology
@@ -12,10 +23,26 @@ from topologies.model import Topology
 MAX_REQUEST_BYTES = 64 << 20
 MAX_PACKET_SIZE = 64_000
 MAX_PINGS = 10_000
+MAX_MEASURING_SECONDS = 60
 MAX_RATE = 1e15
 """Of a group. Rates weight the report's sums, which must stay finite."""
 
 Use = Literal["tree", "tunnel", "leak"]
+
+
+def _checked_size(value: object, validate: ValidatorFunctionWrapHandler) -> object:
+    try:
+        return validate(value)
+    except ValidationError:
+        message = f'Input should be "imix", or a number of bytes from 0 to {MAX_PACKET_SIZE}'
+        raise PydanticCustomError("packet_size", message) from None
+
+
+_PacketSize = Annotated[
+    Annotated[int, Field(ge=0, le=MAX_PACKET_SIZE)] | Literal["imix"],
+    WrapValidator(_checked_size),
+    Field(description='Payload bytes, or "imix" for 7:4:1 of 64, 576 and 1,500 bytes.'),
+]
 
 
 class Request(BaseModel):
@@ -111,7 +138,7 @@ class GroupDetail(GroupSummary, frozen=True):
     why: str
     ingress: dict[str, list[tuple[str, int]]] = Field(description="Source → its branches.")
     entries: list[tuple[str, int]] = Field(description="The routers and labels that it uses.")
-    links: list[LinkUse]
+    links: list[LinkUse] = Field(description="In the order of a trace, from the source outward.")
     tunnels: list[tuple[str, str]] = Field(description="From a source straight to a member.")
     leaks: list[str] = Field(description="Routers that get its packets and discard them.")
     unserved: list[str] = Field(description="Members that miss some source's packets.")
@@ -120,9 +147,32 @@ class GroupDetail(GroupSummary, frozen=True):
     traffic_overhead: float = Field(description="Over shortest-path source trees, minus 1.")
 
 
+class TraceHop(BaseModel, frozen=True):
+    """One copy of the packet at one router."""
+
+    router: str
+    depth: int = Field(description="The links that the copy has crossed.")
+    previous: str | None = Field(description="The router that it came from; null at the source.")
+    use: Use | None = Field(description="Of the link from there.")
+    labels: list[int] = Field(description="The entries that this router looks it up in.")
+    toward: str | None = Field(description="Its target, if this router only passes it on.")
+    delivered: bool
+    discarded: bool = Field(description="The tree delivers here, but nobody here wants it.")
+
+
+class Trace(BaseModel, frozen=True):
+    """The way of one packet. Each hop comes before those that it leads to."""
+
+    group: str
+    source: str
+    sources: list[str] = Field(description="All of the group's.")
+    hops: list[TraceHop]
+    unserved: list[str] = Field(description="Members that the packet does not reach.")
+
+
 class PingRequest(Request):
     count: int = Field(default=5, ge=1, le=MAX_PINGS)
-    packet_size: int = Field(default=64, ge=0, le=MAX_PACKET_SIZE)
+    packet_size: _PacketSize = 64
 
 
 class MemberPing(BaseModel, frozen=True):
@@ -141,7 +191,7 @@ class PingResult(BaseModel, frozen=True):
 
 class TrafficRequest(Request):
     rate: float = Field(default=1e6, gt=0, description="For groups with no rate of their own.")
-    packet_size: int = Field(default=1500, ge=0, le=MAX_PACKET_SIZE, description="Payload bytes.")
+    packet_size: _PacketSize = 1500
     duration: float | None = Field(
         default=None, gt=0, description="Seconds; until stopped if null."
     )
@@ -174,6 +224,12 @@ class LinkStatus(BaseModel, frozen=True):
     queue: int
 
 
+class LinkLoads(BaseModel, frozen=True):
+    """What was offered to each direction of each link, busiest first."""
+
+    links: list[LinkLoad]
+
+
 class RouterStatus(BaseModel, frozen=True):
     name: str
     pid: int | None
@@ -193,6 +249,10 @@ class Status(BaseModel, frozen=True):
     scheme: str
     groups: int
     converged: bool
+    error: str | None = Field(default=None, description="The latest exception in the manager.")
+    failed: bool = Field(
+        default=False, description="No change has succeeded since `error`, so it is not converged."
+    )
     degraded_groups: int
     unserved_members: int = Field(description="Members that a failure has cut off from a source.")
     traffic: TrafficRequest | None

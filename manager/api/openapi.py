@@ -14,6 +14,8 @@ from manager.api.routes import MAX_QUERY_NUMBER, ROUTES, Route
 
 _API_VERSION = "1"
 _PARAMETERS = {
+    "source": "One of the group's sources. The default is its first.",
+    "seconds": "How long to measure, from 1 to 60. The default is 2.",
     "group": "An IPv4 multicast address, such as 232.1.0.1.",
     "offset": "How many groups to skip.",
     "limit": "The most groups to list; all if left out.",

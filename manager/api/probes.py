@@ -2,134 +2,195 @@
 
 import asyncio
 import time
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
 from functools import partial
 from random import randrange
 from typing import Literal
 
-from manager.api.models import MemberPing, PingRequest, PingResult, TrafficRequest
+import numpy as np
+
+from manager.api.link_counters import metrics_urls, read_counters
+from manager.api.models import MAX_RATE, MemberPing, PingRequest, PingResult, TrafficRequest
 from manager.api.service import Service
+from manager.api.traffic_counts import Offered, TrafficCounts
 from manager.live.delivery import Delivery, tally
+from manager.live.expected import Expectations, Reports, reports_in
 from manager.live.fleet import RemoteRouter, Replies
+from manager.loads import LinkTraffic
 from routerd.control import messages as m
 from routerd.control.probing import ANY_TRAFFIC
-from routerd.settings import Stream, StreamReport
+from routerd.data.packet import HEADER
+from routerd.data.sizes import mean_size, size_code, size_setting
+from routerd.settings import Stream
 from topologies.groups import Group, routers_in
 
 _STREAM_IDS = 65_535
 _PINGS_PER_SECOND = 100
 _POLL_SECONDS = 0.05
-_MOST_CHURNED_GROUPS = 100_000
 
 Action = Literal["open", "start", "stop", "report", "close"]
-Reports = list[tuple[int, StreamReport]]
 
 
 class NoTrafficError(Exception):
     """There is no stream to report on or to stop."""
 
 
+@dataclass
+class _Traffic:
+    stream: Stream
+    started: float
+    expectations: Expectations
+    counts: TrafficCounts
+
+    @property
+    def seconds(self) -> float:
+        return min(max(time.time() - self.started, 1e-6), self.stream.duration or float("inf"))
+
+
 class Probes:
+    """Starts and stops streams of probes on all routers, and adds up their counts."""
+
     def __init__(self, service: Service) -> None:
         self._service = service
         self._manager = service.manager
         self._last_id = randrange(_STREAM_IDS)  # so as not to meet a stream of an earlier manager
-        self._churned: dict[int, int] = {}
-        self._stream: Stream | None = None
-        self._started = 0.0
+        self._traffic: _Traffic | None = None
         self._turn = asyncio.Lock()
         if saved := service.store.setting("traffic"):
-            self._stream, self._started = Stream(*saved["stream"]), saved["started"]
+            offered = saved.get("offered", {})
+            self._follow(Stream(*saved["stream"]), offered, resumed=True).started = saved["started"]
         self._manager.on_router = self._resume
-        self._manager.changes.on_members = self._note_churn
 
     @property
     def running(self) -> TrafficRequest | None:
-        if (stream := self._stream) is None:
+        if self._traffic is None:
             return None
+        stream = self._traffic.stream
         return TrafficRequest(
-            rate=stream.rate, packet_size=stream.packet_size, duration=stream.duration
+            rate=stream.rate, packet_size=size_setting(stream.packet_size), duration=stream.duration
         )
 
     async def start(self, request: TrafficRequest) -> None:
         """Start every source. A stream that is running gives way."""
-        stream = Stream(self._new_id(), request.rate, request.packet_size, request.duration)
+        stream = Stream(
+            self._new_id(), request.rate, size_code(request.packet_size), request.duration
+        )
+        service, manager = self._service, self._manager
         async with self._turn:
-            await self._service.confirm()
-            await self._save({"stream": stream, "started": time.time()})
-            self._stream, self._churned, self._started = stream, {}, time.time()
+            await service.confirm()
+            readings = await read_counters(metrics_urls(manager))
+            offered = {name: reading.offered for name, reading in readings.items()}
+            await self._save({"stream": stream, "started": time.time(), "offered": offered})
+            traffic = self._follow(stream, offered)
+            # Members that joined in the meantime are owed every packet, so they must be in place.
+            placed = manager.changes.add(())
+            await service.until(lambda: manager.confirmed(placed) or manager.errors.halted)
             await self._all("open", stream)
-            self._started = time.time()
+            traffic.started = time.time()
             await self._all("start", stream)
 
     async def so_far(self) -> Delivery:
         """Packets that are still on their way count as lost."""
-        stream = self._running_stream()
-        return self._tally(await self._reports(stream), self._seconds(stream))
+        traffic = self._running_traffic()
+        reports = traffic.counts.update(await self._reports(traffic.stream))
+        seconds = traffic.seconds
+        return await self._with_links(traffic, self._tally(traffic, reports, seconds))
 
     async def stop(self) -> Delivery:
         async with self._turn:
-            stream = self._running_stream()
-            seconds = self._seconds(stream)
+            traffic = self._running_traffic()
             await self._save(None)
+            stream, seconds = traffic.stream, traffic.seconds
             if seconds != stream.duration:  # else it ends by itself, after its last packets
                 await self._all("stop", stream)
-            _, delivery = await self._final_reports(stream, seconds)
-            self._stream, self._churned = None, {}
+
+            def complete(reports: Reports) -> bool:
+                churned = traffic.expectations.churned
+                return not (churned or self._tally(traffic, reports, seconds).lost)
+
+            reports = traffic.counts.update(await self._final_reports(stream, complete))
+            delivery = await self._with_links(traffic, self._tally(traffic, reports, seconds))
+            self._traffic = self._manager.expectations = None
             await self._all("close", stream)
             return delivery
 
     async def ping(self, group: Group, request: PingRequest) -> PingResult:
-        rate = 8 * max(request.packet_size, 1) * max(_PINGS_PER_SECOND, request.count / 10)
-        stream = Stream(
-            self._new_id(), rate, request.packet_size, None, group.address, request.count
-        )
+        size = size_code(request.packet_size)
+        rate = 8 * max(mean_size(size), 1) * max(_PINGS_PER_SECOND, request.count / 10)
+        stream = Stream(self._new_id(), rate, size, None, group.address, request.count)
+        expected = request.count * len(group.sources) * group.members.bit_count()
         await self._all("open", stream)
         try:
             await self._all("start", stream)
-            reports, _ = await self._final_reports(stream, 1)
+            answers = await self._final_reports(
+                stream, lambda reports: tally(reports, {}, 1).delivered >= expected
+            )
         finally:
             await self._all("close", stream)
         members = []
         for member in routers_in(group.members):
-            own = tally([report for report in reports if report[0] == member], {}, {}, 1)
+            own = tally(answers.get(member, []), {}, 1)
             name = self._service.topology.names[member]
             members.append(MemberPing(router=name, **own.model_dump()))
-        total = tally(reports, {}, {}, 1)
+        total = tally(_flat(answers), {}, 1)
         return PingResult(
-            expected=request.count * len(group.sources) * len(members),
+            expected=expected,
             delivered=total.delivered,
             duplicates=total.duplicates,
             members=members,
         )
 
-    async def _final_reports(self, stream: Stream, seconds: float) -> tuple[Reports, Delivery]:
+    def _follow(self, stream: Stream, offered: Offered, resumed: bool = False) -> _Traffic:
+        manager = self._manager
+        expectations = Expectations(stream, manager.controller, manager.fleet, manager.drain_time)
+        counts = TrafficCounts(self._service.topology, offered, resumed)
+        manager.expectations = expectations
+        self._service.traffic_rate = min(stream.rate, MAX_RATE)
+        self._traffic = _Traffic(stream, time.time(), expectations, counts)
+        return self._traffic
+
+    async def _final_reports(
+        self, stream: Stream, complete: Callable[[Reports], bool]
+    ) -> dict[int, Reports]:
         """Wait until sources have ended, and packets have stopped arriving."""
         previous, changed_at = None, time.monotonic()
         while True:
-            reports = await self._reports(stream)
-            progress = [(report.sent, report.spells) for _, report in reports]
+            answers = await self._reports(stream)
+            reports = _flat(answers)
+            progress = [(report.sent, report.ranges) for _, report in reports]
             if progress != previous or any(report.sending for _, report in reports):
                 previous, changed_at = progress, time.monotonic()
-            else:
-                delivery = self._tally(reports, seconds)
-                drained = time.monotonic() - changed_at > self._manager.drain_time()
-                if drained or not (delivery.lost or self._churned):
-                    return reports, delivery
+            elif time.monotonic() - changed_at > self._manager.drain_time() or complete(reports):
+                return answers
             await asyncio.sleep(_POLL_SECONDS)
 
-    def _tally(self, reports: Reports, seconds: float) -> Delivery:
+    def _tally(self, traffic: _Traffic, reports: Reports, seconds: float) -> Delivery:
         # On a shared tree a packet may cross a link twice: to the core, and back.
         link_delay = 2 * sum(self._manager.fleet.longest_crossings.values())
-        return tally(reports, self._manager.controller.groups, self._churned, seconds, link_delay)
+        expectations = traffic.expectations
+        missed = expectations.missed(reports)
+        return tally(reports, missed, seconds, link_delay, expectations.cut_off)
 
-    async def _reports(self, stream: Stream) -> Reports:
-        return [
-            (router, reply.report)
-            for router, replies in (await self._all("report", stream)).items()
-            for reply in replies
-            if isinstance(reply, m.Counts)
-        ]
+    async def _with_links(self, traffic: _Traffic, delivery: Delivery) -> Delivery:
+        readings = await read_counters(metrics_urls(self._manager))
+        rates = traffic.counts.link_rates(readings, delivery.duration_seconds)
+        network = self._service.network()
+        idle = np.zeros(2 * len(network.links))
+        figures = LinkTraffic(network, idle, idle).measured(rates).figures()
+        caveats = traffic.counts.caveats()
+        share = figures["max_link_utilisation"] or 0
+        if share <= 1 < share * (1 + HEADER.size / max(mean_size(traffic.stream.packet_size), 1)):
+            caveats.append(
+                "utilisation counts only the payload; with the packets' headers, the fullest "
+                "link was over its bandwidth"
+            )
+        measured = {key: value for key, value in figures.items() if key in Delivery.model_fields}
+        return delivery.model_copy(update=measured | {"caveats": caveats})
+
+    async def _reports(self, stream: Stream) -> dict[int, Reports]:
+        answers = await self._all("report", stream)
+        return {router: reports_in(router, replies) for router, replies in answers.items()}
 
     async def _all(self, action: Action, stream: Stream) -> dict[int, Replies]:
         return await self._service.ask(partial(m.Probe, action=action, stream=stream))
@@ -140,30 +201,26 @@ class Probes:
 
     def _resume(self, router: RemoteRouter) -> None:
         """A router that was out of touch takes up the stream, or ends one that is over."""
-        stream = self._stream or ANY_TRAFFIC
-        actions: Iterable[Action] = ("open", "start") if self._stream else ("close",)
-        if stream.duration is not None:
-            stream = stream._replace(duration=stream.duration - self._seconds(stream))
+        traffic = self._traffic
+        stream = traffic.stream if traffic else ANY_TRAFFIC
+        actions: Iterable[Action] = ("open", "start") if traffic else ("close",)
+        if traffic and router.next_hops is None:
+            traffic.counts.restarted(router.index)
+        if traffic and stream.duration is not None:
+            stream = stream._replace(duration=stream.duration - traffic.seconds)
         for action in actions:
             self._manager.fleet.request(router, partial(m.Probe, action=action, stream=stream))
 
-    def _note_churn(self, address: int, routers: int) -> None:
-        if self._stream and routers:
-            self._churned[address] = self._churned.pop(address, 0) | routers
-            if len(self._churned) > _MOST_CHURNED_GROUPS + len(self._manager.controller.groups):
-                groups = self._manager.controller.groups
-                self._churned = {a: mask for a, mask in self._churned.items() if a in groups}
-
-    def _running_stream(self) -> Stream:
-        if self._stream is None:
+    def _running_traffic(self) -> _Traffic:
+        if self._traffic is None:
             raise NoTrafficError("no traffic is running")
-        return self._stream
-
-    def _seconds(self, stream: Stream) -> float:
-        return min(max(time.time() - self._started, 1e-6), stream.duration or float("inf"))
+        return self._traffic
 
     def _new_id(self) -> int:
         self._last_id = self._last_id % _STREAM_IDS + 1
-        return (
-            self._new_id() if self._stream and self._stream.id == self._last_id else self._last_id
-        )
+        taken = self._traffic and self._traffic.stream.id == self._last_id
+        return self._new_id() if taken else self._last_id
+
+
+def _flat(answers: dict[int, Reports]) -> Reports:
+    return [report for reports in answers.values() for report in reports]

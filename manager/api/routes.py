@@ -50,6 +50,7 @@ ROUTES = (
     Route("POST", "/api/groups", Handlers.add_group),
     Route("PATCH", "/api/groups", Handlers.change_groups),
     Route("GET", "/api/groups/{group}", Handlers.group),
+    Route("GET", "/api/groups/{group}/trace", Handlers.trace),
     Route("DELETE", "/api/groups/{group}", Handlers.remove_group),
     Route("POST", "/api/groups/{group}/join", Handlers.join),
     Route("POST", "/api/groups/{group}/leave", Handlers.leave),
@@ -57,5 +58,6 @@ ROUTES = (
     Route("GET", "/api/traffic", Handlers.traffic),
     Route("PUT", "/api/traffic", Handlers.start_traffic),
     Route("DELETE", "/api/traffic", Handlers.stop_traffic),
+    Route("GET", "/api/links", Handlers.links),
     Route("PATCH", "/api/links", Handlers.change_link),
 )

@@ -1,7 +1,6 @@
 """The aiohttp application: routes, access, and errors as JSON."""
 
 import asyncio
-import logging
 from collections.abc import Awaitable, Callable
 from functools import partial
 from typing import Any
@@ -23,6 +22,7 @@ from manager.api.rebinding import is_private_name
 from manager.api.routes import MAX_QUERY_NUMBER, ROUTES, Route
 from manager.api.service import BusyError, Service, UnconfirmedError
 from manager.controller import RefusedError
+from manager.live.errors import ErrorLog, ManagerError
 from manager.live.store import StoreError
 from routerd.access import carries_token, is_foreign
 from topologies.errors import InputError, quoted
@@ -32,6 +32,7 @@ _STATUSES: dict[type[Exception], int] = {
     InputError: 400,
     RefusedError: 409,
     NoTrafficError: 409,
+    ManagerError: 500,
     BusyError: 503,
     UnconfirmedError: 504,
     StoreError: 507,
@@ -41,15 +42,13 @@ _TOO_LARGE = f"a request has at most {MAX_REQUEST_BYTES} bytes"
 
 Handler = Callable[[web.Request], Awaitable[web.StreamResponse]]
 
-log = logging.getLogger(__name__)
-
 
 def make_app(service: Service, handlers: Handlers, token: str) -> web.Application:
     @web.middleware
     async def guard(request: web.Request, handler: Handler) -> web.StreamResponse:
         response = _refusal(request, token)
         if response is None:
-            response = await _answer(request, handler)
+            response = await _answer(request, handler, service.manager.errors)
         response.headers.update(SECURITY_HEADERS)
         return response
 
@@ -84,7 +83,7 @@ def _refusal(request: web.Request, token: str) -> web.StreamResponse | None:
     return None
 
 
-async def _answer(request: web.Request, handler: Handler) -> web.StreamResponse:
+async def _answer(request: web.Request, handler: Handler, errors: ErrorLog) -> web.StreamResponse:
     try:
         return await handler(request)
     except tuple(_STATUSES) as error:
@@ -99,9 +98,8 @@ async def _answer(request: web.Request, handler: Handler) -> web.StreamResponse:
         return response
     except web.HTTPNotFound:
         return _problem(404, f"no route {quoted(request.path)}; /api/openapi.json lists them")
-    except Exception:
-        log.exception("%s %r failed", request.method, request.path)
-        return _problem(500, "the manager failed on this request; its log says how")
+    except Exception as error:
+        return _problem(500, f"the manager failed: {errors.record(error)}")
 
 
 async def _call(route: Route, owner: object, request: web.Request) -> web.Response:

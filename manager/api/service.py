@@ -12,14 +12,17 @@ from prometheus_client import Histogram
 from manager.api.models import LinkChange
 from manager.live.changes import Batch, GroupChange, check_count, check_size
 from manager.live.core import Manager
+from manager.live.errors import ManagerError
 from manager.live.fleet import LinkState, Pair, RemoteRouter, Replies, tables_from
 from manager.live.store import Store, StoreError
+from manager.loads import LinkTraffic
 from manager.report import Report, Snapshot
 from routerd.control import messages as m
 from routerd.shell import ControlSocket
 from routerd.tables import Tables
 from topologies.errors import InputError
-from topologies.model import Impairment
+from topologies.groups import DEFAULT_RATE
+from topologies.model import Impairment, Topology
 
 MAX_WAITING_CHANGES = 1000
 _PATIENCE = 300.0
@@ -53,11 +56,15 @@ class _Turns(asyncio.Lock):
 
 
 class Service:
+    """What the handlers share: the core, its database and its socket."""
+
     def __init__(self, manager: Manager, store: Store, control: ControlSocket) -> None:
         self.manager = manager
         self.topology = manager.controller.topology
         self.store = store
         self.control = control
+        self.traffic_rate = DEFAULT_RATE
+        """Of the latest traffic, for groups that have no rate of their own."""
         self.writing = _Turns()
         """Held from reading a group until its change is durable and placed."""
         self.convergence = Histogram(
@@ -108,13 +115,35 @@ class Service:
                 await self._write(())
             except StoreError as error:  # the rest of the batch stands, so this must not fail it
                 log.warning("refused groups stay stored until the next change: %s", error)
+        if batch.error:
+            made = len(changes) - len(batch.refusals)
+            outcome = f"Only {made:,} of the changes were made" if made > 0 else "Nothing changed"
+            raise ManagerError(f"the manager failed: {batch.error}. {outcome}")
+        self.check_not_halted()
         return batch
 
     async def confirm(self, batch: Batch | None = None) -> None:
         """Wait until the routers hold a batch, or everything that has been placed so far."""
         awaited = batch or self.manager.changes.add(())
-        if not await self.until(lambda: self.manager.confirmed(awaited)):
+        manager = self.manager
+        answered = await self.until(
+            lambda: manager.confirmed(awaited) or (manager.errors.halted and not manager.changes)
+        )
+        self.check_not_halted()
+        if not answered:
             raise UnconfirmedError("the change is stored, but the routers have not confirmed it")
+
+    async def settle(self) -> None:
+        """Wait until the scheme has finished improving, too."""
+        await self.until(lambda: self.manager.converged or self.manager.errors.unresolved)
+        self.check_not_halted()
+
+    def check_not_halted(self) -> None:
+        if self.manager.errors.halted:
+            raise ManagerError(
+                f"the manager failed: {self.manager.errors.latest}. The change is stored, and "
+                "the routers keep their entries until the next change lets it try again"
+            )
 
     async def change_link(self, change: LinkChange) -> Pair:
         pair, fleet = self._pair(change.a, change.b), self.manager.fleet
@@ -154,17 +183,34 @@ class Service:
         return {index: tables_from(parts) for index, parts in (await self.ask(m.Resync)).items()}
 
     async def measured_report(self) -> Report:
-        snapshot = Snapshot(self.manager.controller, await self.read_tables())
-        return await asyncio.to_thread(snapshot.report)
+        tables = await self.read_tables()
+        return await self._report(Snapshot(self.manager.controller, tables, self.traffic_rate))
+
+    async def link_traffic(self) -> LinkTraffic:
+        """The loads that the desired state should cause."""
+        snapshot = Snapshot(self.manager.controller, rate=self.traffic_rate)
+        return replace(await asyncio.to_thread(snapshot.link_traffic), topology=self.network())
+
+    def network(self) -> Topology:
+        """The topology, with its links as they have been set since."""
+        states = self.manager.fleet.links
+        links = (replace(k, impairment=states[k.a, k.b].impairment) for k in self.topology.links)
+        return replace(self.topology, links=tuple(links))
 
     async def figures(self) -> Report:
         """The report on the desired state, which is cheap to ask for again and again."""
         controller, state = self.manager.controller, self.manager.controller.state
-        version = self.manager.reconciler.ticket, state.entry_changes, controller.rejected_joins
+        changes = self.manager.reconciler.ticket, state.entry_changes, controller.rejected_joins
+        version = changes, self.traffic_rate, list(self.manager.fleet.links.values())
         if self._figures is None or (self._figures[0] != version and self._figures[1].done()):
-            report = asyncio.to_thread(Snapshot(controller).report)
+            report = self._report(Snapshot(controller, rate=self.traffic_rate))
             self._figures = version, asyncio.ensure_future(report)
         return await asyncio.shield(self._figures[1])
+
+    async def _report(self, snapshot: Snapshot) -> Report:
+        report = await asyncio.to_thread(snapshot.report)
+        links = replace(snapshot.link_traffic(), topology=self.network())
+        return report.model_copy(update=links.figures())
 
     async def _write(self, changes: Iterable[GroupChange]) -> None:
         configured = self.manager.membership.configured

@@ -35,23 +35,31 @@ Change = GroupChange | HostChange
 
 @dataclass(eq=False)
 class Batch:
+    """Changes that were asked for together."""
+
     changes: deque[Change]
     may_refuse: bool = True
     refusals: dict[int, str] = field(default_factory=dict)
     """Address → why its change was refused."""
+    error: str = ""
+    """The exception that ended it early. The changes from there on are among the refusals."""
     ticket: int | None = None
     """The reconciler's, once every change has been applied."""
 
 
 class ChangeQueue:
+    """Applies changes to the membership and the controller."""
+
     def __init__(self, controller: Controller, membership: Membership) -> None:
         self._controller = controller
         self._membership = membership
         self._batches: deque[Batch] = deque()
         self._latest: tuple[Batch, Change] | None = None
         """The batch of the latest change, and what would undo that change."""
-        self.on_members: Callable[[int, int], None] = lambda address, routers: None
-        """Is told which routers joined or left a group that already existed."""
+        self._tried: Group | None = None
+        """What the latest change made of its group."""
+        self.on_change: Callable[[Batch, int, Group | None, Group | None], None] = _ignore
+        """Is told the batch, the address, and the group before and after."""
 
     def __bool__(self) -> bool:
         return bool(self._batches)
@@ -77,32 +85,59 @@ class ChangeQueue:
                     return done > 0
                 else:
                     self._batches.popleft().ticket = ticket
-            except (RefusedError, InputError) as refusal:
+            except RefusedError as refusal:
                 self._undo(str(refusal))
         return True
+
+    def abort(self, error: str, ticket: int) -> bool:
+        """After an exception, take back the change that raised it and drop the rest of its batch.
+
+        Say whether there was such a change. The controller must then be rebuilt.
+        """
+        if self._latest is None:
+            return False
+        self._undo(error)
+        batch = self._batches.popleft()
+        batch.refusals.update((change.address, error) for change in batch.changes)
+        batch.error, batch.ticket = error, ticket
+        return True
+
+    def record_only(self, ticket: int) -> bool:
+        """Write all that waits into the membership, for a rebuild. Say whether there was any."""
+        changed = False
+        while self._batches:
+            batch = self._batches.popleft()
+            for change in batch.changes:
+                old = self._membership.group(change.address)
+                self._record(change)
+                self.on_change(batch, change.address, old, self._membership.group(change.address))
+                changed = True
+            batch.ticket = ticket
+        return changed
 
     def _apply(self, batch: Batch, change: Change) -> None:
         address, controller = change.address, self._controller
         self._latest = batch, self._record(change)
         old, new = controller.groups.get(address), self._membership.group(address)
+        self._tried = old
         if new is None:
             controller.remove(address)
         else:
             if isinstance(change, HostChange) and change.present:
-                check_size(new)
-                check_count(len(controller.groups) + (old is None))
+                _check_limits(new, len(controller.groups) + (old is None))
             controller.put(new, batch.may_refuse)
             if controller.hop_by_hop and old:
                 controller.hop_by_hop.hand_over(old, new)
             controller.state.changed_groups.add(address)  # its probe rates may differ all the same
-        if old is not None:
-            self.on_members(address, old.members ^ (new.members if new else 0))
+        self._tried = new
+        self.on_change(batch, address, old, new)
 
     def _undo(self, reason: str) -> None:
         assert self._latest is not None
         (batch, undo), self._latest = self._latest, None
         self._record(undo)
         batch.refusals[undo.address] = reason
+        self.on_change(batch, undo.address, self._tried, self._membership.group(undo.address))
 
     def _record(self, change: Change) -> Change:
         """Write a change into the membership, and return its opposite."""
@@ -112,6 +147,18 @@ class ChangeQueue:
         before = self._membership.configured.get(change.address)
         self._membership.configure(*change)
         return GroupChange(change.address, before)
+
+
+def _ignore(batch: Batch, address: int, old: Group | None, new: Group | None) -> None:
+    """Until traffic runs, nobody follows the changes."""
+
+
+def _check_limits(group: Group, groups: int) -> None:
+    try:
+        check_size(group)
+        check_count(groups)
+    except InputError as error:
+        raise RefusedError(str(error)) from None
 
 
 def check_size(group: Group) -> None:

@@ -13,11 +13,14 @@ from random import Random
 from manager.controller import Controller
 from manager.live.background import Background
 from manager.live.changes import Batch, ChangeQueue
+from manager.live.errors import ErrorLog
+from manager.live.expected import Expectations
 from manager.live.fleet import Fleet, RemoteRouter, Replies
 from manager.live.hosts import HostRequests
 from manager.live.membership import Membership
 from manager.live.reconciler import Reconciler
 from manager.live.routing import Down, Routing
+from manager.live.subnets import SubnetRelay
 from manager.routes import Routes
 from manager.schemes import SchemeChoice
 from manager.schemes.pim import Pim
@@ -40,6 +43,8 @@ log = logging.getLogger(__name__)
 
 
 class Manager:
+    """Keeps the routers' tables in step with the groups and with the links that are up."""
+
     def __init__(
         self,
         topology: Topology,
@@ -51,6 +56,10 @@ class Manager:
         self.controller = controller = Controller(topology, choice, live=True)
         self.membership = Membership(groups)
         self.changes = ChangeQueue(controller, self.membership)
+        self.changes.on_change = self._on_change
+        self.errors = ErrorLog()
+        self.expectations: Expectations | None = None
+        """Set while traffic runs."""
         self.fleet = fleet = Fleet(topology, secret, rng)
         fleet.on_synced, fleet.on_message = self._on_synced, self._on_message
         if scheme := controller.hop_by_hop:
@@ -70,6 +79,7 @@ class Manager:
         self._rng = rng
         self._routing = Routing(topology, fleet, controller.scheme.bitstring_length)
         self._hosts = HostRequests(topology, fleet, self.changes)
+        self._subnets = SubnetRelay(fleet)
         self._must_rebuild = True
         self._background = Background()
         self._improve_after = self._drained_after = 0
@@ -85,7 +95,7 @@ class Manager:
     def converged(self) -> bool:
         scheme = self.controller.hop_by_hop
         working = self.changes or self._hosts or self._background.wanted or (scheme and scheme.busy)
-        if working or not self.steady:
+        if working or not self.steady or self.errors.unresolved:
             return False
         cut = {pair for pair, link in self.fleet.links.items() if link.cut}
         return cut <= self.down[0] and self.reconciler.finished(self.reconciler.ticket)
@@ -99,7 +109,8 @@ class Manager:
             own = min(
                 self.reconciler.deadline, self._signalling_deadline, self._background.deadline
             )
-        return min(own, self.fleet.liveness.deadline, self.fleet.endpoint.deadline)
+        fleet = self.fleet
+        return min(own, self._subnets.deadline, fleet.liveness.deadline, fleet.endpoint.deadline)
 
     def confirmed(self, batch: Batch) -> bool:
         """Whether the routers have carried out a batch of changes."""
@@ -114,17 +125,50 @@ class Manager:
         return _DRAIN_SECONDS + 2 * sum(nlargest(_LONGEST_PATH, delays)) + backlog
 
     def receive(self, datagram: bytes, address: Address, now: float) -> None:
-        self.fleet.receive(datagram, address, now)
+        try:
+            self.fleet.receive(datagram, address, now)
+        except (Exception, SystemExit) as error:
+            self._fail(error)
 
     def poll(self, now: float) -> list[Datagram]:
         self._more_to_do = False
+        try:
+            self._turn(now)
+        except (Exception, SystemExit) as error:
+            self._fail(error)
+        return self.fleet.endpoint.flush(now)
+
+    def _turn(self, now: float) -> None:
         self.fleet.poll(now)
         self._routing.poll(now)
-        if self._routing.steady:
+        self._subnets.poll(now)
+        if self.errors.halted:
+            self._hosts.feed()
+            changed = self.changes.record_only(self.reconciler.ticket)
+            self.errors.halted = not changed and self.down == self._routing.down
+            self.errors.unresolved = self.errors.halted
+        if self._routing.steady and not self.errors.halted:
             if self._must_rebuild or self.down != self._routing.down:
                 self._rebuild()
             self._work(now)
-        return self.fleet.endpoint.flush(now)
+        if self.expectations:
+            self.expectations.poll(now, self.confirmed, self.converged)
+
+    def _fail(self, error: BaseException) -> None:
+        """The desired state may be half changed, so start again from what the routers hold.
+
+        That happens at once if a change was to blame, since it is taken back. Otherwise the same
+        exception would only come again, so it waits until a group or the topology changes.
+        """
+        taken_back = self.changes.abort(self.errors.record(error), self.reconciler.ticket)
+        self.errors.unresolved, self.errors.halted = True, not taken_back
+        self.gathering = self._must_rebuild = True
+        self._more_to_do = taken_back
+
+    def _on_change(self, batch: Batch, address: int, old: Group | None, new: Group | None) -> None:
+        self.errors.unresolved = False
+        if self.expectations:
+            self.expectations.follow(batch, address, old, new)
 
     def _work(self, now: float) -> None:
         self._hosts.feed()
@@ -214,6 +258,8 @@ class Manager:
 
     def _on_synced(self, router: RemoteRouter, parts: Replies) -> None:
         assert router.held is not None
+        if self.expectations and router.next_hops is None:
+            self.expectations.restarted(router.index)
         self._hosts.restate(router, (h for p in parts if isinstance(p, m.Held) for h in p.hosts))
         self.reconciler.check(router)
         self._take_capacity(router)
@@ -245,6 +291,8 @@ class Manager:
                 self._hosts.join(router, message)
             case m.Leave():
                 self._hosts.leave(router, message)
+            case m.Subnets():
+                self._subnets.state(router, message)
             case m.Outcome() if scheme and message.member < len(self.fleet.routers):
                 self.rejects += message.result == "rejected"
                 self._signalling_deadline = inf

@@ -1,14 +1,16 @@
 """Turns the routers' counts for a stream of probes into loss, delay and throughput."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Mapping
 from math import inf
 
 from pydantic import BaseModel
 
-from routerd.settings import StreamReport
-from topologies.groups import Group, routers_in
+from manager.live.expected import Reports, Subscription
+from routerd.data.sink import FOLDED
 
+_HARMLESS = "leak", "echo", "stranger", "no_ingress"
+"""Reasons for dropping a packet that no member was waiting for."""
 _OVERLOAD_SHARE = 0.001
 """Of the packets: more than this, skipped or dropped by the machine itself, is an overload."""
 _OVERLOAD_SECONDS = 0.1
@@ -23,55 +25,72 @@ class Delivery(BaseModel, frozen=True):
     """One for each packet and each member that it was sent to."""
     delivered: int
     lost: int
+    """Expected and not delivered. A packet that three members miss counts three times."""
     duplicates: int
     delay_p50_seconds: float | None
     delay_p99_seconds: float | None
     throughput_bits_per_second: float
-    """Payload delivered to all members together."""
+    """Payload that reached all members together while the traffic ran."""
     packet_hops_per_second: float
     overloaded: bool
     """The machine, not the emulated network, limited the result."""
     skipped: int
     """Packets that sources had no time to send."""
     drops: dict[str, int]
-    """By reason."""
+    """Packets that routers dropped, by reason. `losses` and `discards` tell them apart."""
+    losses: dict[str, int] = {}
+    """Packets that were lost, by reason. `unreachable` were sent while a member had no path."""
+    unexplained_losses: int = 0
+    """At least this many more packets were lost, and no router knows why."""
+    discards: dict[str, int] = {}
+    """Dropped packets that no member missed, by reason."""
     duration_seconds: float
+    busiest_link: str | None = None
+    """This and the next five are as in a report, but measured over the whole traffic."""
+    max_link_bits_per_second: float = 0.0
+    max_link_utilisation: float | None = None
+    most_utilised_link: str | None = None
+    overloaded_links: int = 0
+    overloaded_link_names: list[str] = []
+    caveats: list[str] = []
+    """What makes these figures inexact, such as a router that restarted and lost its counts."""
 
 
 def tally(
-    reports: Iterable[tuple[int, StreamReport]],
-    groups: Mapping[int, Group],
-    churned: Mapping[int, int],
+    reports: Reports,
+    missed: Mapping[Subscription, int],
     seconds: float,
     link_delay: float = inf,
+    cut_off: Callable[[Subscription], int] = lambda subscription: 0,
 ) -> Delivery:
-    """Add up `(router, report)` pairs. `link_delay` is the most that links delay any packet.
+    """Add up the reports. `link_delay` is the most that links delay any packet.
 
-    A member that was there throughout should have had every packet. One that joined or left
-    (`churned`: address → mask) should have had those between the first and last that it saw.
+    A member has lost the numbers that are missing within the ranges that it saw, and those that
+    it was owed outside them (`missed`). `cut_off` says how many a partition can account for.
     """
-    expected: Counter[tuple[int, int, int]] = Counter()
-    spans: Counter[tuple[int, int, int]] = Counter()
+    lost_by = Counter(missed)
     delays: Counter[float] = Counter()
     drops: Counter[str] = Counter()
     sent = delivered = duplicates = delivered_bytes = skipped = hops = 0
     for router, report in reports:
-        for address, packets in report.sent:
-            sent += packets
-            if group := groups.get(address):
-                for member in routers_in(group.members & ~churned.get(address, 0)):
-                    expected[address, router, member] += packets
-        for spell in report.spells:
-            spans[spell.group, spell.source, router] += spell.last - spell.first + 1
-            delivered += spell.received
-            duplicates += spell.duplicates
+        sent += sum(packets for _, packets in report.sent)
+        for seen in report.ranges:
+            if gaps := seen.last - seen.first + 1 - seen.received:
+                lost_by[Subscription(seen.group, seen.source, router)] += gaps
+            delivered += seen.received
+            duplicates += seen.duplicates
         delays.update(dict(report.delays))
         drops.update(dict(report.drops))
         delivered_bytes += report.delivered_bytes
         skipped += report.behind
         hops += report.hops
-    total = (expected | spans).total()
-    lost = total - delivered
+    lost = lost_by.total()
+    total = delivered + lost
+    losses = Counter({why: n for why, n in drops.items() if lost and why not in _HARMLESS})
+    discards = drops - losses
+    unreachable, on_the_way = _packets_lost(lost_by, cut_off)
+    unexplained = max(on_the_way - losses.total(), 0)
+    losses["unreachable"] = unreachable
     dropped_by_machine = max(drops["overload"], lost) if drops["overload"] else 0
     median = _quantile(delays, 0.5)
     return Delivery(
@@ -89,8 +108,29 @@ def tally(
         or (median or 0) > link_delay + _OVERLOAD_SECONDS,
         skipped=skipped,
         drops=dict(sorted((+drops).items())),
+        losses=dict((+losses).most_common()),
+        unexplained_losses=unexplained,
+        discards=dict(discards.most_common()),
         duration_seconds=seconds,
     )
+
+
+def _packets_lost(
+    lost_by: Mapping[Subscription, int], cut_off: Callable[[Subscription], int]
+) -> tuple[int, int]:
+    """The fewest packets that explain the members' losses: those with no path, and the others.
+
+    One packet that is dropped near its source is lost to every member, so each source of a group
+    needs only as many as its unluckiest member has lost.
+    """
+    unreachable: Counter[tuple[int, int]] = Counter()
+    others: Counter[tuple[int, int]] = Counter()
+    for key, lost in lost_by.items():
+        flow = key.group, key.source
+        no_path = 0 if key.group == FOLDED else min(lost, cut_off(key))
+        unreachable[flow] = max(unreachable[flow], no_path)
+        others[flow] = max(others[flow], lost - no_path)
+    return unreachable.total(), others.total()
 
 
 def _quantile(histogram: Counter[float], share: float) -> float | None:

@@ -32,6 +32,8 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class LinkState:
+    """What a link has been set to do."""
+
     impairment: Impairment
     cut: bool = False
 
@@ -45,6 +47,8 @@ class LinkState:
 
 @dataclass(eq=False)
 class RemoteRouter:
+    """One router, as the manager knows it."""
+
     index: int
     name: str
     links: list[Pair] = field(default_factory=list)
@@ -64,8 +68,14 @@ class RemoteRouter:
     def up(self) -> bool:
         return self.reported and self.held is not None
 
+    @property
+    def metrics_url(self) -> str | None:
+        return f"http://{self.host}:{self.status.metrics_port}/metrics" if self.status else None
+
 
 class Fleet:
+    """All routers and links of a lab, and the control sessions with the routers."""
+
     def __init__(self, topology: Topology, secret: bytes, rng: Random) -> None:
         self.endpoint = Endpoint(MANAGER, secret, rng)
         self.routers = [RemoteRouter(index, name) for index, name in enumerate(topology.names)]

@@ -6,7 +6,7 @@ A file that is damaged, foreign or newer is reported and left exactly as it is.
 import json
 import shutil
 import sqlite3
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
 from functools import lru_cache
 from itertools import groupby
@@ -16,25 +16,27 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 from manager.live.changes import GroupChange
+from routerd.addresses import is_ipv6, is_link_local, is_multicast
 from topologies.errors import InputError
 from topologies.groups import Group, format_address, mask_of, routers_in
 from topologies.model import Topology
 
-SCHEMA_VERSION = 1
+SCHEMA_VERSION = 2
+"""Version 2 adds IPv6 groups. A file stays at version 1 until it is given one."""
 _REMEMBERED = 4096
 _APPLICATION_ID = int.from_bytes(b"aggc")
 _SCHEMA = f"""
 BEGIN;
 CREATE TABLE groups (
     position INTEGER PRIMARY KEY,  -- the order of arrival, which placement depends on
-    address INTEGER NOT NULL UNIQUE,
+    address INTEGER NOT NULL UNIQUE,  -- an IPv6 address is a BLOB of 16 bytes
     sources TEXT NOT NULL,  -- JSON lists of names
     members TEXT NOT NULL,
     rate REAL
 );
 CREATE TABLE settings (key TEXT PRIMARY KEY, value TEXT NOT NULL);  -- values are JSON
 PRAGMA application_id = {_APPLICATION_ID};
-PRAGMA user_version = {SCHEMA_VERSION};
+PRAGMA user_version = 1;
 COMMIT;
 """
 _END_GROUP = "DELETE FROM groups WHERE address = ?"
@@ -50,7 +52,7 @@ class StoreError(Exception):
 
 
 class Store:
-    """Use it from one thread at a time."""
+    """The database. Use it from one thread at a time."""
 
     def __init__(self, path: Path, topology: Topology) -> None:
         self._path = path
@@ -69,14 +71,16 @@ class Store:
         with self._reporting("read"), closing(self._db.execute(query)) as rows:
             return [self._group(*row) for row in rows]
 
-    def write_groups(self, changes: Iterable[GroupChange]) -> None:
+    def write_groups(self, changes: Sequence[GroupChange]) -> None:
         """Make all of the changes durable, or none."""
         with self._reporting("write"), self._db:
             for ends, run in groupby(changes, lambda change: change.group is None):
                 if ends:
-                    self._db.executemany(_END_GROUP, ((address,) for address, _ in run))
+                    self._db.executemany(_END_GROUP, ((_stored(address),) for address, _ in run))
                 else:
                     self._db.executemany(_PUT_GROUP, (self._row(g) for _, g in run if g))
+            if any(group and is_ipv6(address) for address, group in changes):
+                self._db.execute(f"PRAGMA user_version = {SCHEMA_VERSION}")
 
     def setting(self, key: str) -> Any:
         """None if it was never written."""
@@ -133,12 +137,14 @@ class Store:
         elif (verdict := ask("PRAGMA integrity_check(1)")) != "ok":
             raise sqlite3.DatabaseError(" ".join(verdict.split()))
 
-    def _row(self, group: Group) -> tuple[int, str, str, float | None]:
+    def _row(self, group: Group) -> tuple[int | bytes, str, str, float | None]:
         sources, members = self._as_json(mask_of(group.sources)), self._as_json(group.members)
-        return group.address, sources, members, group.rate
+        return _stored(group.address), sources, members, group.rate
 
-    def _group(self, address: int, sources: str, members: str, rate: float | None) -> Group:
-        if not 0xE0000100 <= address <= 0xEFFFFFFF or not (rate is None or 0 < rate < inf):
+    def _group(self, stored: int | bytes, sources: str, members: str, rate: float | None) -> Group:
+        address = int.from_bytes(stored) if isinstance(stored, bytes) else stored
+        routable = is_multicast(address) and not is_link_local(address)
+        if not routable or stored != _stored(address) or not (rate is None or 0 < rate < inf):
             raise ValueError(f"no group has the address {address} and the rate {rate}")
         try:
             senders = tuple(routers_in(self._as_mask(sources)))
@@ -164,6 +170,10 @@ class Store:
                 f"{self._path} is damaged ({error}) and was left as it is: "
                 "restore it, or move it away to start with no groups"
             ) from None
+
+
+def _stored(address: int) -> int | bytes:
+    return address.to_bytes(16) if is_ipv6(address) else address
 
 
 def _start_of(journal: Path) -> bytes:

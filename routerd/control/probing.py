@@ -12,14 +12,18 @@ ANY_TRAFFIC = Stream(0, 0, 0)
 
 
 class Streams(Protocol):
+    """What the control side needs of the packet path to run streams of probes."""
+
     def open_stream(self, stream: Stream) -> None: ...
     def start_stream(self, id: int) -> None: ...
     def stop_stream(self, id: int) -> None: ...
     def close_stream(self, id: int) -> None: ...
-    def stream_report(self, id: int) -> StreamReport: ...
+    def stream_report(self, id: int, group: int | None = None) -> StreamReport: ...
 
 
 class Probing:
+    """Carries out the manager's PROBE messages."""
+
     def __init__(self, streams: Streams) -> None:
         self._streams = streams
         self._traffic = 0
@@ -40,7 +44,9 @@ class Probing:
             case "close":
                 self._close(stream.id or self._traffic)
             case "report":
-                return _parts(probe.request, streams.stream_report(stream.id))
+                # A group picks one source's count out of the traffic. A ping has just the one.
+                group = stream.group if stream.id == self._traffic else None
+                return _parts(probe.request, streams.stream_report(stream.id, group))
         return [m.Ack(probe.request)]
 
     def _open(self, stream: Stream) -> None:
@@ -58,9 +64,9 @@ class Probing:
 
 
 def _parts(request: int, report: StreamReport) -> Iterator[m.Message]:
-    yield m.Counts(request, report._replace(sent=(), spells=()))
-    for sent in batches(report.sent, lambda _: 11):
+    yield m.Counts(request, report._replace(sent=report.sent[:1], ranges=()))
+    for sent in batches(report.sent[1:], lambda _: 11):
         yield m.Counts(request, StreamReport(sent=sent))
-    for spells in batches(report.spells, lambda _: 26):
-        yield m.Counts(request, StreamReport(spells=spells))
+    for ranges in batches(report.ranges, lambda _: 26):
+        yield m.Counts(request, StreamReport(ranges=ranges))
     yield m.Ack(request)

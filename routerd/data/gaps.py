@@ -1,6 +1,6 @@
 """The sequence numbers that a sink has not seen, so that it can tell late from duplicate."""
 
-from bisect import bisect_right, insort
+from bisect import bisect_left, bisect_right, insort
 from typing import NamedTuple
 
 MAX_GAPS = 1024
@@ -15,6 +15,8 @@ class _Gap(NamedTuple):
 
 
 class Gaps:
+    """The missing numbers of one source and group."""
+
     def __init__(self) -> None:
         self._gaps: list[_Gap] = []
         self._lost = 0
@@ -46,11 +48,16 @@ class Gaps:
                 self._gaps[at] = _Gap(start, stop, None)
         return lost
 
-    def forgive(self, since: int) -> int:
-        """Forget the numbers that went missing after `since`, and say how many they were."""
+    def forgive(self, since: int) -> list[range]:
+        """Forget the numbers that went missing after `since`, and return them in order."""
         young = {gap for gap in self._gaps if gap.opened is not None and gap.opened > since}
         self._gaps = [gap for gap in self._gaps if gap not in young]
-        return sum(gap.stop - gap.start for gap in young)
+        return [range(gap.start, gap.stop) for gap in sorted(young)]
+
+    def missing(self, numbers: range) -> int:
+        """How many of the numbers lie in gaps. No gap may cross an end of the range."""
+        start, stop = (bisect_left(self._gaps, (end,)) for end in (numbers.start, numbers.stop))
+        return sum(gap.stop - gap.start for gap in self._gaps[start:stop])
 
     @property
     def settled(self) -> bool:

@@ -27,8 +27,8 @@ MAX_STREAMS = 64
 _REST = 16
 _MAX_REST = 0.008
 """Sources rest between turns for `_REST` times their recent lateness, up to this many seconds."""
-_SPELLS_KEPT = 200_000
-_SPELLS_KEPT_ENDLESS = 10_000
+_MEMBERSHIPS_KEPT = 200_000
+_MEMBERSHIPS_KEPT_ENDLESS = 10_000
 
 
 @dataclass
@@ -135,7 +135,7 @@ class DataPlane(Watcher):
         if len(self._streams) >= MAX_STREAMS:
             self.close_stream(min(self._streams, key=self._sending))
         endless = stream.duration is None and stream.count is None
-        self._sink.open(stream.id, _SPELLS_KEPT_ENDLESS if endless else _SPELLS_KEPT)
+        self._sink.open(stream.id, _MEMBERSHIPS_KEPT_ENDLESS if endless else _MEMBERSHIPS_KEPT)
         source = Source(stream, self._tables, self._forwarder, self._rng.random())
         self._streams[stream.id] = _OpenStream(stream, source, self._hops(), self._all_drops())
 
@@ -145,12 +145,15 @@ class DataPlane(Watcher):
         if stream and stream.started is None:
             stream.started = time.monotonic()
             stream.source.start()
+            if (duration := stream.settings.duration) is not None:
+                self._sink.stop(id, time.time_ns() + int(min(duration, 1e9) * 1e9))
             self._pace_soon(stream)
 
     def stop_stream(self, id: int) -> None:
         if stream := self._streams.get(id):
             stream.started = stream.started or time.monotonic()
             stream.source.stop()
+            self._sink.stop(id, time.time_ns())
 
     def close_stream(self, id: int) -> None:
         if stream := self._streams.pop(id, None):
@@ -169,7 +172,7 @@ class DataPlane(Watcher):
         drops = ((why, count - stream.drops[why]) for why, count in self._all_drops().items())
         return StreamReport(
             sent=stream.source.sent_by_group(),
-            spells=account.spells(),
+            ranges=account.ranges(),
             delivered_bytes=account.payload_bytes,
             delays=account.delays(),
             sending=self._sending(id),

@@ -19,7 +19,8 @@ cdef class Tally:
 @cython.final
 cdef class Account:
     cdef readonly dict tallies
-    cdef readonly object sources, keep, ended, folded
+    cdef readonly object ipv6_groups, sources, keep, ended, most_tallies, folded
+    cdef public int64_t stopped
     cdef readonly int64_t payload_bytes
     cdef list recent
     cdef long long[::1] buckets
@@ -34,6 +35,8 @@ cdef class Sink:
     cdef readonly int64_t packets, payload_bytes, duplicates
     cdef readonly double delay_sum
     cdef set _egress
+    cdef dict _ipv6_groups, _ipv6_numbers
+    cdef object _last_number
     cdef object _drops, _joined, _lost, _unsettled, _closed_delays
     cdef Account _account
     cdef int64_t _stream, _delay
@@ -44,6 +47,8 @@ cdef class Sink:
         self, int stream, int64_t group, int64_t source, int64_t sequence, int64_t sent,
         Py_ssize_t size, int64_t now,
     )
+
+    cdef bint _has_receiver(self, group) except -1
 
     @cython.locals(tally=Tally)
     cdef bint _out_of_turn(

@@ -6,13 +6,14 @@ Times are wall-clock nanoseconds. `sink.pxd` gives the C types.
 from array import array
 from bisect import bisect_left
 from collections import OrderedDict, deque
-from itertools import accumulate
+from collections.abc import Sequence
+from itertools import accumulate, chain
 from math import inf
 
 from routerd.data import octets
 from routerd.data.counters import DELAY_BOUNDS
 from routerd.data.gaps import Gaps
-from routerd.settings import Spell
+from routerd.settings import SequenceRange
 
 FOLDED = 0
 """The group under which a report sums what is too old to list."""
@@ -27,10 +28,13 @@ _FINE = 7
 """Leading bits of a delay that pick its bucket: the bucket's middle is within 0.8% of it."""
 _MAX_DELAY = (1 << 42) - 1
 _GONE = -1
+_NEVER = 1 << 62
+_MOST_IPV6_NUMBERS = 0xDFFFFFFF
+"""Below every IPv4 group."""
 
 
 class Tally:
-    """A spell that has not ended."""
+    """What has arrived from one source to one group, during a membership that has not ended."""
 
     def __init__(self, key: int, sequence: int, sent: int) -> None:
         self.key = key
@@ -46,21 +50,27 @@ class Tally:
 class Account:
     """All that has arrived of one stream."""
 
-    def __init__(self, keep: int) -> None:
+    def __init__(self, keep: int, ipv6_groups: dict[int, int]) -> None:
+        self.ipv6_groups = ipv6_groups
         self.tallies: dict[int, Tally] = {}
-        """By `source << 32 | group`."""
+        """By `source << 32 | group`, where a local number stands for an IPv6 group."""
         self.recent = [Tally(_GONE, 0, 0)]
         """Tallies by the low bits of their group: half the cache misses of a dictionary."""
         self.sources: set[int] = set()
         self.keep = keep
-        self.ended: deque[Spell] = deque()
-        self.folded = Spell(FOLDED, 0, 0, -1, 0, 0)
+        self.ended: deque[tuple[SequenceRange, ...]] = deque()
+        self.most_tallies = 0
+        """Added to `keep`, so that the ranges are still listed when every group ends at once."""
+        self.folded = SequenceRange(FOLDED, 0, 0, -1, 0, 0)
+        self.stopped = _NEVER
         self.payload_bytes = 0
+        """Of the packets that arrived before the stream stopped."""
         self.buckets = array("q", bytes(8 * (_bucket(_MAX_DELAY) + 1)))
 
-    def spells(self) -> tuple[Spell, ...]:
+    def ranges(self) -> tuple[SequenceRange, ...]:
         folded = [self.folded] if self.folded.received else []
-        return (*folded, *self.ended, *[_spell(key, tally) for key, tally in self.tallies.items()])
+        running = [self._range(key, tally) for key, tally in self.tallies.items()]
+        return (*folded, *chain.from_iterable(self.ended), *running)
 
     def delays(self) -> tuple[tuple[float, int], ...]:
         return tuple([(_seconds(at), count) for at, count in enumerate(self.buckets) if count])
@@ -77,24 +87,40 @@ class Account:
                 self.recent *= 2
         return found
 
-    def end(self, key: int) -> None:
+    def end(self, key: int, in_flight: Sequence[range] = ()) -> None:
+        """`in_flight` holds the missing numbers that are left out of the ranges."""
+        self.most_tallies = max(self.most_tallies, len(self.tallies))
         tally = self.tallies.pop(key)
         tally.key = _GONE
-        self.ended.append(_spell(key, tally))
-        if len(self.ended) > self.keep:
-            old = self.ended.popleft()
-            self.folded = self.folded._replace(
-                last=self.folded.last + old.last - old.first + 1,
-                received=self.folded.received + old.received,
-                duplicates=self.folded.duplicates + old.duplicates,
-            )
+        self.ended.append(_split(self._range(key, tally), tally.gaps, in_flight))
+        if len(self.ended) > self.keep + self.most_tallies:
+            for old in self.ended.popleft():
+                self.folded = self.folded._replace(
+                    last=self.folded.last + old.last - old.first + 1,
+                    received=self.folded.received + old.received,
+                    duplicates=self.folded.duplicates + old.duplicates,
+                )
+
+    def _range(self, key: int, tally: Tally) -> SequenceRange:
+        source, number = divmod(key, 1 << 32)
+        group = self.ipv6_groups.get(number, number)
+        return SequenceRange(
+            group, source, tally.first, tally.last, tally.received, tally.duplicates
+        )
 
 
 class Sink:
-    """`leave` must follow each change of `egress`: a group with a tally is taken to be in it."""
+    """A router's receiving end.
+
+    `leave` must follow each change of `egress`: a group with a tally is taken to be in it.
+    """
 
     def __init__(self, egress: set[int], drops: dict[str, int]) -> None:
-        self.accounts: dict[int, Account] = {0: Account(0)}
+        self._ipv6_groups: dict[int, int] = {}
+        """Local number → group, for the IPv6 groups that have a receiver here and a tally."""
+        self._ipv6_numbers: dict[int, int] = {}
+        self._last_number = 0
+        self.accounts: dict[int, Account] = {0: Account(0, self._ipv6_groups)}
         self.packets = 0
         self.payload_bytes = 0
         self.duplicates = 0
@@ -113,9 +139,14 @@ class Sink:
         self._bucket = 0
 
     def open(self, stream: int, keep: int) -> None:
-        """Count a stream, and list up to `keep` ended spells before folding the oldest."""
-        self.accounts[stream] = Account(keep)
+        """Count a stream, and list up to `keep` ended memberships before folding the oldest."""
+        self.accounts[stream] = Account(keep, self._ipv6_groups)
         self._stream = _GONE
+
+    def stop(self, stream: int, when: int) -> None:
+        """Packets that arrive later are still delivered, but add nothing to the throughput."""
+        account = self.accounts[stream]
+        account.stopped = min(account.stopped, when)
 
     def close(self, stream: int) -> None:
         account = self.accounts.pop(stream)
@@ -125,21 +156,35 @@ class Sink:
             self._give_up(tally)
 
     def join(self, group: int, now: int) -> None:
-        """A probe sent before now opens no spell: the next ones may rightly take another tree."""
+        """A probe sent before now opens no tally: the next ones may rightly take another tree."""
         self._forget_joins(now)
         self._joined.setdefault(group, now)
 
     def leave(self, group: int, now: int) -> None:
-        """End the group's spells: what is sent while it has no receiver here is not lost."""
+        """End the group's tallies: what is sent while it has no receiver here is not lost."""
         self._joined.pop(group, None)
+        group = self._ipv6_numbers.pop(group, group)
         for account in self.accounts.values():
             for source in account.sources:
                 key = source << 32 | group
                 if (tally := account.tallies.get(key)) is not None:
-                    if tally.gaps is not None:
-                        tally.last -= tally.gaps.forgive(now - _IN_FLIGHT)
+                    in_flight = tally.gaps.forgive(now - _IN_FLIGHT) if tally.gaps else []
                     self._give_up(tally)
-                    account.end(key)
+                    account.end(key, in_flight)
+        self._ipv6_groups.pop(group, None)
+
+    def count_ipv6(
+        self, stream: int, group: int, source: int, sequence: int, sent: int, size: int, now: int
+    ) -> None:
+        """As `count`, which takes the group as a machine word."""
+        number = self._ipv6_numbers.get(group)
+        if number is None:
+            if group not in self._egress:
+                self._drops["leak"] += 1
+                return
+            number = self._last_number = self._last_number % _MOST_IPV6_NUMBERS + 1
+            self._ipv6_numbers[group], self._ipv6_groups[number] = number, group
+        self.count(stream, number, source, sequence, sent, size, now)
 
     def count(
         self, stream: int, group: int, source: int, sequence: int, sent: int, size: int, now: int
@@ -148,7 +193,7 @@ class Sink:
             self._stream, self._account = stream, self.accounts.get(stream)
         account = self._account
         if account is None:
-            self._drops["no_stream" if group in self._egress else "leak"] += 1
+            self._drops["no_stream" if self._has_receiver(group) else "leak"] += 1
             return
         key = source << 32 | group
         tally = account.find(key)
@@ -156,7 +201,7 @@ class Sink:
             tally.last = sequence
             tally.last_sent = sent
             tally.received += 1
-        elif group not in self._egress or (
+        elif not self._has_receiver(group) or (
             stream and (tally is None or sequence < tally.first) and self._early(group, sent, now)
         ):
             self._drops["leak"] += 1
@@ -168,7 +213,8 @@ class Sink:
             self._delay = delay
             self._bucket = _bucket(min(delay, _MAX_DELAY))
         account.buckets[self._bucket] += 1
-        account.payload_bytes += size
+        if now <= account.stopped:
+            account.payload_bytes += size
         self.packets += 1
         self.payload_bytes += size
         self.delay_sum += delay * 1e-9
@@ -187,7 +233,7 @@ class Sink:
         return tuple(zip(DELAY_BOUNDS, accumulate(counts), strict=True))
 
     def _out_of_turn(self, account: Account, key: int, sequence: int, sent: int, now: int) -> bool:
-        """Note a packet that is not the next of its spell, and say whether it is a new one."""
+        """Note a packet that is not the next of its tally, and say whether it is a new one."""
         tally = account.tallies.get(key)
         if tally is not None and sequence <= tally.last and sent > tally.last_sent:
             # An old number with a new time: the source has started again.
@@ -221,9 +267,12 @@ class Sink:
         tally.received += 1
         return True
 
+    def _has_receiver(self, group: int) -> bool:
+        return group in self._egress or group in self._ipv6_groups
+
     def _early(self, group: int, sent: int, now: int) -> bool:
         self._forget_joins(now)
-        return sent < self._joined.get(group, 0)
+        return sent < self._joined.get(self._ipv6_groups.get(group, group), 0)
 
     def _forget_joins(self, now: int) -> None:
         while self._joined and next(iter(self._joined.values())) < now - _JOIN_MEMORY:
@@ -235,9 +284,17 @@ class Sink:
             self._unsettled.discard(tally.gaps)
 
 
-def _spell(key: int, tally: Tally) -> Spell:
-    source, group = divmod(key, 1 << 32)
-    return Spell(group, source, tally.first, tally.last, tally.received, tally.duplicates)
+def _split(
+    whole: SequenceRange, gaps: Gaps | None, holes: Sequence[range]
+) -> tuple[SequenceRange, ...]:
+    """The parts of a range that lie between the holes, which are in ascending order."""
+    parts = []
+    for hole in reversed(holes):
+        above = range(hole.stop, whole.last + 1)
+        received = len(above) - (gaps.missing(above) if gaps else 0)
+        parts.append(whole._replace(first=hole.stop, received=received, duplicates=0))
+        whole = whole._replace(last=hole.start - 1, received=whole.received - received)
+    return (whole, *reversed(parts))
 
 
 def _bucket(delay: int) -> int:

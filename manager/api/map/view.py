@@ -9,8 +9,9 @@ from typing import NamedTuple
 from pydantic import BaseModel
 
 from manager.api.handlers import Handlers
+from manager.api.link_counters import metrics_urls
 from manager.api.map.layout import lay_out
-from manager.api.map.loads import LinkLoads
+from manager.api.map.loads import RecentLoads
 from manager.api.models import GroupDetail, Status
 from manager.api.routes import Route
 from manager.api.service import Service
@@ -67,7 +68,7 @@ class MapView:
         self._handlers = handlers
         self._controller = service.manager.controller
         self._instance = secrets.token_hex(8)
-        self._loads = LinkLoads(len(service.topology.routers))
+        self._loads = RecentLoads(len(service.topology.routers))
         self._drawing: asyncio.Future[Drawing] | None = None
         self._figures: Report | None = None
         self._figuring: asyncio.Future[None] | None = None
@@ -81,9 +82,7 @@ class MapView:
             self._figuring = asyncio.ensure_future(self._refresh_figures())
         await asyncio.wait([self._figuring], timeout=_FIGURES_PATIENCE)
         status = await self._handlers.status()
-        self._loads.refresh(
-            {r.name: r.metrics_url for r in status.routers if r.up and r.metrics_url}
-        )
+        self._loads.refresh(metrics_urls(self._service.manager))
         rate, now = self._loads.rate, time.monotonic()
         return View(
             instance=self._instance,

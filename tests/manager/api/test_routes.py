@@ -51,6 +51,8 @@ def test_every_route_answers_as_the_description_says(api):
     check_tables(call("GET", "/api/tables"), {GROUP: (["West"], ["North", "East"])})
     assert call("GET", "/api/topology")["routers"][3]["name"] == MARKUP
     assert call("POST", f"{one}/ping", {"count": 3})["delivered"] == 6
+    assert [hop["depth"] for hop in call("GET", f"{one}/trace")["hops"]] == [0, 1, 2]
+    assert len(call("GET", "/api/links")["links"]) == 10
     call("PUT", "/api/traffic", {"rate": 100_000, "packet_size": 100})
     while not call("GET", "/api/traffic")["delivered"]:
         time.sleep(0.02)
@@ -118,8 +120,8 @@ def test_groups_are_searched_and_paged(api):
 def test_the_map_measures_the_load_of_each_direction(api):
     api.ok("POST", "/api/groups", {**SPEC, "sources": [MARKUP], "members": ["West"]})
     api.ok("PUT", "/api/traffic", {"rate": 400_000, "packet_size": 1000})
-    on_the_wire = pytest.approx(400_000 * 1036 / 1000, rel=0.1)
-    expected = [[0, 0], [0, 0], [0, on_the_wire], [0, 0], [0, 0]]
+    payload = pytest.approx(400_000, rel=0.1)
+    expected = [[0, 0], [0, 0], [0, payload], [0, 0], [0, 0]]
     deadline = time.monotonic() + 60
     while (loads := api.ok("GET", "/map/view")["loads"]) != expected:
         assert time.monotonic() < deadline, loads

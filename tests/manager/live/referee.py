@@ -4,6 +4,8 @@ What a member is owed comes from what users were told, never from the manager's 
 moment that a join is confirmed until a leave is asked for.
 """
 
+from bisect import bisect_right
+from collections import defaultdict
 from dataclasses import dataclass
 
 from topologies.groups import format_address, routers_in
@@ -31,6 +33,10 @@ class Referee:
         """Address → source → the mask of members that must get each packet."""
         self._allowed = {}
         """Address → the mask of routers that may deliver."""
+        self._history = defaultdict(list)
+        """Address → each time that what is owed has changed, and what it became."""
+        self.failures = 0
+        self.on_other_delivery = lambda router, delivery: None
         self._reachable = None
         """By source. None while a failure excuses every loss."""
         self._flights = {}
@@ -47,6 +53,7 @@ class Referee:
         sources, members = _parts(at_least)
         owed = self._owed.get(address, {})
         self._owed[address] = {s: mask & members for s, mask in owed.items() if s in sources}
+        self._history[address].append((self._world.now, self._owed[address]))
         for flight in self._flights.values():
             if flight.group == address:
                 flight.owed &= members
@@ -57,9 +64,23 @@ class Referee:
         self._sources[address] = set(sources)
         self._owed[address] = dict.fromkeys(sources, members)
         self._allowed[address] = members | self._allowed.get(address, 0) & out_of_touch
+        self._history[address].append((self._world.now, self._owed[address]))
         self._soon()
 
+    def allowed(self, address):
+        return self._allowed[address]
+
+    def owed_throughout(self, address, source, start, end):
+        """The members that were owed the source's packets all that time, reachable or not."""
+        history = self._history[address]
+        first, last = (bisect_right(history, t, key=lambda row: row[0]) for t in (start, end))
+        members = -1 if first else 0
+        for _, owed in history[max(first - 1, 0) : last]:
+            members &= owed.get(source, 0)
+        return members
+
     def failure(self):
+        self.failures += 1
         self._reachable = None
         for flight in self._flights.values():
             flight.owed = 0
@@ -89,10 +110,11 @@ class Referee:
         world.at(world.now + _LONGEST_FLIGHT, self._land, range(first, self.packets))
 
     def _delivered(self, router, delivery):
-        flight = self._flights.get(int.from_bytes(delivery.payload))
         name, bit = format_address(delivery.group), 1 << router
         assert self._allowed[delivery.group] & bit, f"stranger: router {router} delivers {name}"
-        if flight is not None:  # else it was caught in a loop for a long time
+        if len(delivery.payload) != 4:
+            self.on_other_delivery(router, delivery)
+        elif flight := self._flights.get(int.from_bytes(delivery.payload)):  # else it has looped
             assert (flight.group, flight.source) == delivery[:2], "a packet changed its group"
             assert not flight.received & bit, f"duplicate: router {router} gets {flight} twice"
             flight.received |= bit

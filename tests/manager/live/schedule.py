@@ -19,6 +19,7 @@ from manager.live.fleet import LinkState
 from manager.schemes import SchemeChoice, scheme_class, scheme_names
 from routerd.control.signalling import BRANCH_LIFETIME, REFRESH_INTERVAL
 from tests.manager.checker import check_tables
+from tests.manager.live.probes import ProbeTraffic
 from tests.manager.live.referee import Referee
 from tests.manager.live.users import ADDRESSES, Users
 from tests.manager.live.world import MANAGER_ADDRESS, World
@@ -41,6 +42,8 @@ CAPACITIES = [(None,), (2, 3), (0, 1, 3, None), (2, 4, None)]
 CHURN = ["put"] * 3 + ["toggle"] * 5 + ["remove"]
 QUIET = [*CHURN, "host", "host", "crash_manager", "calm_restart"]
 STORMY = [*QUIET, "cut", "cut", "partition", "crash_router", "crash_router", "deafen", "mend"]
+CUTS = [*CHURN, "host", "cut", "partition", "mend", "linger"]
+"""No process dies, so every router's counts of probes last."""
 PAUSES = (0, 0.002, 0.02, 0.1, 0.4, 1)
 _STEPS = 22
 _NOTICED = 2.5
@@ -49,10 +52,10 @@ _PATIENCE = 60
 
 
 class Schedule:
-    def __init__(self, seed):
+    def __init__(self, seed, events=None):
         self.rng = rng = Random(seed)
         name = SCHEMES[seed % len(SCHEMES)]
-        self.events = rng.choice([CHURN, QUIET, STORMY, STORMY])
+        self.events = events or rng.choice([CHURN, QUIET, CUTS, STORMY, STORMY])
         self.capacities = rng.choice(CAPACITIES)
         topology = random_network(rng, rng.randint(4, 7), self.capacities, 0.2, rng.choice([1, 3]))
         delay = rng.choice([0.0001, 0.002, 0.015])
@@ -63,13 +66,15 @@ class Schedule:
         self.choice = SchemeChoice(name, tree, rng.choice(options), on_full, seed)
         hidden = self.events is not CHURN and rng.random() < 0.3
         self.hidden = {rng.randrange(len(topology.routers)): rng.randint(0, 2)} if hidden else {}
-        self.world = World(topology, self.choice, seed, rng.choice([0, 0.1, 0.3]))
+        loss = rng.choice([0, 0.1, 0.3])
+        self.world = World(topology, self.choice, seed, 0 if events else loss)
         self.world.after_manager_turn = self._follow_manager
         self.referee = Referee(self.world)
         self.offline = Controller(topology, self.choice)
         self.links = {(k.a, k.b): LinkState(k.impairment) for k in topology.links}
         self.users = Users(self.world, self.referee)
         self._disturbed_at = -_NOTICED
+        self.reported_loss = self.certain_loss = 0
 
     def __str__(self):
         links = " ".join(f"{a}-{b}" for a, b in self.links)
@@ -84,10 +89,12 @@ class Schedule:
         for _ in self.topology.routers:
             self._revive()
         self._settle()
+        probes = ProbeTraffic(self.world, self.referee)
         for _ in range(_STEPS):
             getattr(self, self.rng.choice(self.events))()
             self.world.run(self.rng.choice(PAUSES))
         self._check_tables()
+        self.reported_loss, self.certain_loss = probes.judge()
         while self.mend():
             self.world.run(self.rng.choice(PAUSES))
         self._check_tables()
@@ -112,6 +119,9 @@ class Schedule:
 
     def remove(self):
         self._change(self.rng.choice(ADDRESSES), None)
+
+    def linger(self):
+        self.world.run(2)
 
     def host(self):
         address, router = self.rng.choice(ADDRESSES), self.rng.choice(self.topology.edges)
@@ -163,6 +173,7 @@ class Schedule:
         self.world.tell("deaf", near.index, pair)
         self._disturb()
         self.world.deaf.add(pair)
+        self.world.was_deaf = True
         if self.rng.random() < 0.5:  # for about as long as it takes to notice
             self.world.run(self.rng.uniform(0.45, 0.75))
             self.world.deaf.discard(pair)
@@ -304,15 +315,15 @@ class Schedule:
             self._change(address, None)
         self._settle()
         tables = [node.tables for node in self.world.nodes.values()]
-        patience = BRANCH_LIFETIME + REFRESH_INTERVAL if self.events is STORMY else 0
+        patience = BRANCH_LIFETIME + REFRESH_INTERVAL if self.events in (STORMY, CUTS) else 0
         empty = self.world.run(
             patience, lambda: not any(t.labels or t.ingress or t.egress for t in tables)
         )
         assert empty, "entries are left"
 
 
-def play(seed):
-    schedule = Schedule(seed)
+def play(seed, events=None):
+    schedule = Schedule(seed, events)
     try:
         schedule.play()
     except Exception as error:

@@ -6,10 +6,11 @@ import re
 import pytest
 
 from manager.live.core import Manager
+from manager.live.expected import Expectations
 from manager.live.hosts import HostRequests
 from manager.live.reconciler import Reconciler
 from routerd.tables import Tables
-from tests.manager.live.schedule import SCHEMES, play
+from tests.manager.live.schedule import CUTS, SCHEMES, play
 
 QUICK, THOROUGH = 2 * len(SCHEMES), 300
 
@@ -49,6 +50,8 @@ BUGS = {
     "a leave is ignored": (Tables, "set_egress", never_leave, "stranger"),
     "nothing is adopted": (Manager, "_held_ingress", lambda *_: {}, "changed tables"),
     "hosts are forgotten": (HostRequests, "restate", lambda *_: None, "loss"),
+    "a leave cancels its loss": (Expectations, "_end", lambda *_: None, "hidden loss"),
+    "a late joiner is owed all": (Expectations, "follow", lambda *_: None, "false loss"),
 }
 
 
@@ -58,7 +61,7 @@ def test_a_planted_bug_is_caught_and_the_seed_is_told(bug, monkeypatch):
     monkeypatch.setattr(owner, name, replacement)
     for seed in range(THOROUGH):
         try:
-            play(seed)
+            play(seed, CUTS if owner is Expectations else None)
         except AssertionError as error:
             if re.search(complaint, str(error)):
                 assert error.__notes__[0].startswith(f"seed {seed}:")

@@ -12,6 +12,7 @@ from manager.live.core import Manager
 from routerd.control.endpoint import MANAGER
 from routerd.data.memory import MemoryForwarder
 from routerd.router import Router
+from routerd.settings import StreamReport
 from routerd.tables import Tables, Watcher
 
 SECRET = b"the secret of a lab in memory"
@@ -84,6 +85,9 @@ class Node(Watcher):
     def measuring(self):
         return self.index % 2 == 0  # so that hellos come both on the beat and off it
 
+    def stream_report(self, id, group):
+        return StreamReport()
+
     def backlog(self):
         return 0.0
 
@@ -106,6 +110,11 @@ class Node(Watcher):
         return bool(link and not link.cut and link.control_port == other.router.control_port)
 
 
+def _raise(error):
+    """A real manager reports an exception and lives on. Here it ends the story."""
+    raise error
+
+
 class World:
     """`loss` is the share of control datagrams lost; half as many are repeated, and held back."""
 
@@ -119,6 +128,7 @@ class World:
         self.manager = self.manager_process = None
         self.deaf = set()
         """Pairs of addresses between which no control datagram passes."""
+        self.was_deaf = False
         self.table_changes = 0
         self.story = []
         self.after_manager_turn = self.on_table_change = lambda: None
@@ -134,6 +144,7 @@ class World:
 
     def start_manager(self, groups=(), links=None):
         self.manager = Manager(self.topology, self.choice, groups, SECRET, self.fork())
+        self.manager.errors.record = _raise
         for pair, state in (links or {}).items():
             self.manager.fleet.set_link(pair, state)
         self.manager_process = Process(self, self.manager, MANAGER_ADDRESS)

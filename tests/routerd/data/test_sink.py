@@ -8,12 +8,12 @@ from hypothesis import strategies as st
 from routerd.data.counters import no_drops
 from routerd.data.gaps import MAX_GAPS
 from routerd.data.sink import FOLDED, Sink
-from routerd.settings import Spell
+from routerd.settings import SequenceRange
 
 GROUP, SOURCE, SECOND = 0xE8000001, 3, 10**9
 
 
-def opened(keep=10, groups=(GROUP,)):
+def opened(keep=9, groups=(GROUP,)):
     drops = no_drops()
     sink = Sink(set(groups), drops)
     sink.open(1, keep)
@@ -30,8 +30,8 @@ def test_counts_are_those_of_a_set_whatever_the_order(sequences):
     sink, _ = opened()
     feed(sink, sequences)
     seen = set(sequences)
-    assert sink.accounts[1].spells() == (
-        Spell(GROUP, SOURCE, min(seen), max(seen), len(seen), len(sequences) - len(seen)),
+    assert sink.accounts[1].ranges() == (
+        SequenceRange(GROUP, SOURCE, min(seen), max(seen), len(seen), len(sequences) - len(seen)),
     )
     assert sink.accounts[1].payload_bytes == 100 * len(seen)
     assert sink.lost(3 * SECOND) == sink.lost(4 * SECOND) == max(seen) - min(seen) + 1 - len(seen)
@@ -59,7 +59,7 @@ def test_what_is_sent_between_two_memberships_is_not_lost():
     feed(sink, range(5))
     sink.leave(GROUP, SECOND)
     feed(sink, range(50, 52))
-    assert [spell[2:] for spell in sink.accounts[1].spells()] == [(0, 4, 5, 0), (50, 51, 2, 0)]
+    assert [seen[2:] for seen in sink.accounts[1].ranges()] == [(0, 4, 5, 0), (50, 51, 2, 0)]
     assert sink.lost(9 * SECOND) == 0
 
 
@@ -67,7 +67,7 @@ def test_a_probe_sent_before_the_join_is_a_leak_even_if_it_comes_second():
     sink, drops = opened()
     sink.join(GROUP, 10)
     feed(sink, [3, 12, 4, 11])
-    assert sink.accounts[1].spells() == (Spell(GROUP, SOURCE, 11, 12, 2, 0),)
+    assert sink.accounts[1].ranges() == (SequenceRange(GROUP, SOURCE, 11, 12, 2, 0),)
     assert (drops["leak"], sink.lost(9 * SECOND)) == (2, 0)
 
 
@@ -83,25 +83,45 @@ def test_at_a_leave_only_numbers_long_missing_are_lost():
     feed(sink, [0, 2])
     sink.count(1, GROUP, SOURCE, 9, 9, 0, 2 * SECOND)
     sink.leave(GROUP, 2 * SECOND + SECOND // 5)
-    (spell,) = sink.accounts[1].spells()
-    assert spell.last - spell.first + 1 - spell.received == sink.lost(9 * SECOND) == 1
+    assert [seen[2:] for seen in sink.accounts[1].ranges()] == [(0, 2, 2, 0), (9, 9, 1, 0)]
+    assert sink.lost(9 * SECOND) == 1
 
 
-def test_a_restarted_source_begins_a_new_spell():
+def test_what_arrives_after_the_stop_is_delivered_but_is_no_throughput():
+    sink, _ = opened()
+    sink.stop(1, SECOND)
+    feed(sink, range(3))
+    sink.count(1, GROUP, SOURCE, 3, 3, 100, SECOND + 1)
+    assert (sink.packets, sink.accounts[1].payload_bytes) == (4, 300)
+
+
+def test_a_restarted_source_begins_a_new_range():
     sink, _ = opened()
     feed(sink, range(5))
     feed(sink, range(3), epoch=1000)
-    assert [spell[2:] for spell in sink.accounts[1].spells()] == [(0, 4, 5, 0), (0, 2, 3, 0)]
+    assert [seen[2:] for seen in sink.accounts[1].ranges()] == [(0, 4, 5, 0), (0, 2, 3, 0)]
 
 
-def test_old_spells_are_folded_and_keep_their_totals():
-    sink, _ = opened(keep=10, groups=range(1, 1001))
+def test_old_ranges_are_folded_and_keep_their_totals():
+    sink, _ = opened(keep=9, groups=range(1, 1001))
     for group in range(1, 1001):
         feed(sink, [7, 9, 9], group)
         sink.leave(group, 2 * SECOND)
-    folded, *listed = sink.accounts[1].spells()
-    assert folded == Spell(FOLDED, 0, 0, 3 * 990 - 1, 2 * 990, 990)
-    assert [spell.group for spell in listed] == list(range(991, 1001))
+    folded, *listed = sink.accounts[1].ranges()
+    assert folded == SequenceRange(FOLDED, 0, 0, 3 * 990 - 1, 2 * 990, 990)
+    assert [seen.group for seen in listed] == list(range(991, 1001))
+
+
+def test_ipv6_groups_are_counted_apart_though_their_low_bits_are_equal():
+    first, second, other = (scope << 112 | 0xFF << 120 | GROUP for scope in (5, 8, 14))
+    sink, drops = opened(groups=(first, second, GROUP))
+    sink.join(first, 1)
+    for sequence, group in product(range(3), (first, second, other)):
+        sink.count_ipv6(1, group, SOURCE, sequence, sequence, 100, SECOND)
+    feed(sink, range(5))
+    sink.leave(first, SECOND)
+    counts = [(seen.group, seen.received) for seen in sink.accounts[1].ranges()]
+    assert (counts, drops["leak"]) == ([(first, 2), (second, 3), (GROUP, 5)], 4)
 
 
 def test_the_histogram_holds_each_delay_within_one_percent():
@@ -131,14 +151,14 @@ def test_interleaved_streams_and_sources_of_one_group_are_counted_apart():
     sink.open(2, 10)
     for sequence, stream, source in product(range(9), (1, 2), (3, 4)):
         sink.count(stream, GROUP, source, sequence + 100 * source, sequence, 100, SECOND)
-    expected = Spell(GROUP, 3, 300, 308, 9, 0), Spell(GROUP, 4, 400, 408, 9, 0)
-    assert sink.accounts[1].spells() == sink.accounts[2].spells() == expected
+    expected = SequenceRange(GROUP, 3, 300, 308, 9, 0), SequenceRange(GROUP, 4, 400, 408, 9, 0)
+    assert sink.accounts[1].ranges() == sink.accounts[2].ranges() == expected
 
     sink.close(2)
     sink.count(2, GROUP, 4, 409, 9, 100, SECOND)
     sink.open(2, 10)
     sink.count(2, GROUP, 4, 410, 10, 100, SECOND)
-    assert (drops["no_stream"], sink.accounts[2].spells()) == (
+    assert (drops["no_stream"], sink.accounts[2].ranges()) == (
         1,
-        (Spell(GROUP, 4, 410, 410, 1, 0),),
+        (SequenceRange(GROUP, 4, 410, 410, 1, 0),),
     )

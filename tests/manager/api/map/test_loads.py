@@ -3,11 +3,12 @@ import asyncio
 from aiohttp import web
 from aiohttp.test_utils import TestServer as Server
 
-from manager.api.map.loads import LinkLoads, Reading
+from manager.api.link_counters import Reading
+from manager.api.map.loads import RecentLoads
 
 
 def rate_after(*readings, now=None):
-    loads = LinkLoads(routers=2)
+    loads = RecentLoads(routers=2)
     for time, sent in readings:
         loads.record("a", Reading(time, {"b": sent}))
     return loads.rate("a", "b", readings[-1][0] if now is None else now)
@@ -29,13 +30,13 @@ def test_however_many_pages_ask_each_router_is_read_once_a_round():
 
     async def metrics(request):
         reads.append(request.match_info["router"])
-        return web.Response(text="aggcast_router_link_sent_bytes_total{oops 1\n")
+        return web.Response(text="aggcast_router_link_offered_bytes_total{oops 1\n")
 
     async def ask_often():
         app = web.Application()
         app.router.add_get("/{router}", metrics)
         async with Server(app) as server:
-            loads = LinkLoads(routers=100_000)
+            loads = RecentLoads(routers=100_000)
             urls = {str(number): str(server.make_url(f"/{number}")) for number in range(30)}
             for _ in range(3):
                 others = asyncio.all_tasks()
