@@ -12,7 +12,9 @@ from aggcast.shadowing import check_packages as _check_packages
 if TYPE_CHECKING:
     from aggcast.evaluation import RunReport as RunReport
     from aggcast.evaluation import evaluate as evaluate
+    from aggcast.evaluation import links as links
     from aggcast.evaluation import run as run
+    from aggcast.exporting import export as export
     from aggcast.lab.capture import Capture as Capture
     from aggcast.lab.errors import LabError as LabError
     from aggcast.lab.errors import RefusedError as RefusedError
@@ -22,6 +24,9 @@ if TYPE_CHECKING:
     from aggcast.planning import Sizing as Sizing
     from aggcast.planning import plan as plan
     from aggcast.scenario import Scenario as Scenario
+    from aggcast.single_failures import Failure as Failure
+    from aggcast.single_failures import failures as failures
+    from manager.loads import LinkLoad as LinkLoad
     from manager.report import Report as Report
     from manager.schemes.base import Options as Options
     from manager.schemes.base import Scheme as Scheme
@@ -40,6 +45,11 @@ _HOMES = {
     "run": "aggcast.evaluation",
     "plan": "aggcast.planning",
     "Sizing": "aggcast.planning",
+    "links": "aggcast.evaluation",
+    "LinkLoad": "manager.loads",
+    "failures": "aggcast.single_failures",
+    "Failure": "aggcast.single_failures",
+    "export": "aggcast.exporting",
     "Report": "manager.report",
     "RunReport": "aggcast.evaluation",
     "Lab": "aggcast.lab.lab",
