@@ -19,12 +19,12 @@ local DATA_HEADER = {
   { "target", 4, 2, "Target router" },
   { "sender", 6, 2, "Sender router" },
   { "label", 8, 4, "Label" },
-  { "group", 12, 4, "Group", "ipv4" },
   { "source", 16, 2, "Source router" },
   { "stream", 18, 2, "Stream" },
   { "sequence", 20, 8, "Sequence number" },
 }
 local DATA_BYTES = 36
+local UNICAST, IPV6_GROUP = 0xfffffffe, 0xffffffff -- in place of a group
 
 local function declare(prefix, header)
   for _, part in ipairs(header) do
@@ -38,50 +38,159 @@ local function add_header(tree, tvb, prefix, header)
   end
 end
 
+local function nanoseconds(range)
+  local time, billion = range:uint64(), UInt64(1000000000)
+  return NSTime((time / billion):tonumber(), (time % billion):tonumber())
+end
+
+-- An IPv6 address as text. Older versions of Wireshark offer Lua no way to get it.
+local function colons(range)
+  local text = ":"
+  for at = 0, 14, 2 do text = ("%s%x:"):format(text, range:range(at, 2):uint()) end
+  for zeros = 8, 2, -1 do
+    local short, found = text:gsub(":" .. ("0:"):rep(zeros), "::", 1)
+    if found > 0 then return (short:gsub("^:([^:])", "%1"):gsub("([^:]):$", "%1")) end
+  end
+  return text:sub(2, -2)
+end
+
 declare("data.", DATA_HEADER)
 field("data", "none", "Data packet")
+field("data.group", "ipv4", "Group")
+field("data.group6", "ipv6", "Group")
+field("data.unicast", "none", "Unicast")
 field("data.sent", "absolute_time", "Send time", base.UTC)
 field("data.bier.set", "uint16", "BIER set")
 field("data.bier.bits", "bytes", "BIER bit string")
 field("data.payload", "bytes", "Payload")
 
-local function payload_start(tvb)
+local function bits_end(tvb)
   if tvb(1, 1):uint() == 0 then return DATA_BYTES end
   return tvb:len() >= DATA_BYTES + 4 and DATA_BYTES + 4 + tvb(DATA_BYTES + 2, 2):uint() or math.huge
 end
 
+local function payload_start(tvb)
+  return bits_end(tvb) + (tvb(12, 4):uint() == IPV6_GROUP and 16 or 0)
+end
+
 local function is_data(tvb)
   return tvb:len() >= DATA_BYTES and tvb(0, 1):uint() == 1 and tvb(1, 1):uint() <= 1
-    and tvb(2, 1):uint() > 0 and tvb(3, 1):uint() == 0 and tvb(12, 1):bitfield(0, 4) == 14
+    and tvb(2, 1):uint() > 0 and tvb(3, 1):uint() == 0
+    and (tvb(12, 1):bitfield(0, 4) == 14 or tvb(12, 4):uint() >= UNICAST)
     and tvb(20, 1):uint() < 64 and payload_start(tvb) <= tvb:len()
 end
 
 local function dissect_data(tvb, pinfo, root)
-  local start, stream = payload_start(tvb), tvb(18, 2):uint()
+  local bits, start, stream = bits_end(tvb), payload_start(tvb), tvb(18, 2):uint()
   local tree = root:add(aggcast, tvb(0, start)):add(fields["data"], tvb(0, start))
   add_header(tree, tvb, "data.", DATA_HEADER)
-  local sent, billion = tvb(28, 8):uint64(), UInt64(1000000000)
-  local time = NSTime((sent / billion):tonumber(), (sent % billion):tonumber())
-  tree:add(fields["data.sent"], tvb(28, 8), time)
+  local group = tostring(tvb(12, 4):ipv4())
+  if start > bits then
+    tree:add(fields["data.group6"], tvb(bits, 16))
+    group = colons(tvb(bits, 16))
+  elseif tvb(12, 4):uint() == UNICAST then
+    tree:add(fields["data.unicast"], tvb(12, 4))
+    group = "unicast"
+  else
+    tree:add(fields["data.group"], tvb(12, 4))
+  end
+  tree:add(fields["data.sent"], tvb(28, 8), nanoseconds(tvb(28, 8)))
   local way = ("to router %d, label %d"):format(tvb(4, 2):uint(), tvb(8, 4):uint())
-  if start > DATA_BYTES then
+  if bits > DATA_BYTES then
     tree:add(fields["data.bier.set"], tvb(DATA_BYTES, 2))
-    tree:add(fields["data.bier.bits"], tvb(DATA_BYTES + 4, start - DATA_BYTES - 4))
+    tree:add(fields["data.bier.bits"], tvb(DATA_BYTES + 4, bits - DATA_BYTES - 4))
     way = "by BIER"
   end
   if start < tvb:len() then
     tree:add(fields["data.payload"], tvb(start))
     if stream == 0 then
-      pcall(Dissector.call, Dissector.get("ip"), tvb(start):tvb(), pinfo, root)
+      local protocol = tvb(start, 1):bitfield(0, 4) == 6 and "ipv6" or "ip"
+      pcall(Dissector.call, Dissector.get(protocol), tvb(start):tvb(), pinfo, root)
     end
   end
   return ("%s %s #%s %s"):format(
-    stream == 0 and "DATA" or "DATA (probe)", tostring(tvb(12, 4):ipv4()),
-    tostring(tvb(20, 8):uint64()), way)
+    stream == 0 and "DATA" or "DATA (probe)", group, tostring(tvb(20, 8):uint64()), way)
 end
 
 ---------------------------------------------------------------------------------------------------
--- msgpack, as far as control messages use it. A node has a `range`, and a `value` or `items`.
+-- Data datagrams of version 2: parts of a stream of packets, each with its length in front
+
+local DATAGRAM_HEADER = {
+  { "version", 0, 1, "Version" },
+  { "length", 2, 2, "Length" },
+  { "continued", 4, 2, "Bytes that continue a packet" },
+  { "number", 6, 4, "Datagram number" },
+  { "packets", 10, 4, "Packets begun before it" },
+}
+local DATAGRAM_BYTES = 22
+
+declare("datagram.", DATAGRAM_HEADER)
+field("datagram", "none", "Data datagram")
+field("datagram.started", "absolute_time", "Start of the stream", base.UTC)
+
+local unfinished = {} -- the start of the packet that a datagram ends in, by stream and number
+
+-- The length of the datagram at an offset, if there is one. A capture that is taken before
+-- segmentation offload, as on loopback and veth, has several of them in one UDP payload.
+local function datagram_length(tvb, at)
+  if tvb:len() < at + DATAGRAM_BYTES or tvb(at, 2):uint() ~= 0x0200 then return nil end
+  local length = tvb(at + 2, 2):uint()
+  local least = DATAGRAM_BYTES + tvb(at + 4, 2):uint()
+  return length >= least and at + length <= tvb:reported_len() and length or nil
+end
+
+local function is_datagrams(tvb)
+  local length = datagram_length(tvb, 0)
+  return length and (length + DATAGRAM_BYTES > tvb:len() or datagram_length(tvb, length))
+end
+
+-- Call `found` with each packet that ends in this datagram.
+local function dissect_datagram(tvb, pinfo, root, stream, found)
+  local header = tvb(0, DATAGRAM_BYTES)
+  local tree = root:add(aggcast, header):add(fields["datagram"], header)
+  add_header(tree, tvb, "datagram.", DATAGRAM_HEADER)
+  tree:add(fields["datagram.started"], tvb(14, 8), nanoseconds(tvb(14, 8)))
+  local number, continued = tvb(6, 4):uint(), tvb(4, 2):uint()
+  local at, cut_short = DATAGRAM_BYTES + continued, tvb:len() < tvb(2, 2):uint()
+  local function key(of)
+    return ("%s %s %.0f"):format(stream, tvb(14, 8):bytes():tohex(), of % 2 ^ 32)
+  end
+  local before = unfinished[key(number - 1)]
+  if before and continued > 0 and at <= tvb:len() then
+    local joined = ByteArray.new(before .. tvb:raw(DATAGRAM_BYTES, continued), true)
+    if joined:len() > 2 and joined:len() == 2 + 256 * joined:get_index(0) + joined:get_index(1) then
+      found(joined:tvb("Reassembled packet")(2):tvb())
+    elseif at == tvb:len() and not cut_short then
+      unfinished[key(number)] = joined:raw()
+    end
+  end
+  while at + 2 <= tvb:len() and at + 2 + tvb(at, 2):uint() <= tvb:len() do
+    local length = tvb(at, 2):uint()
+    if length > 0 then found(tvb(at + 2, length):tvb()) end
+    at = at + 2 + length
+  end
+  if at < tvb:len() and not cut_short then unfinished[key(number)] = tvb:raw(at) end
+end
+
+local function dissect_datagrams(tvb, pinfo, root)
+  local stream = ("%s:%d %s:%d"):format(
+    tostring(pinfo.src), pinfo.src_port, tostring(pinfo.dst), pinfo.dst_port)
+  local summaries, at, length = {}, 0, datagram_length(tvb, 0)
+  local function found(packet)
+    table.insert(summaries, is_data(packet) and dissect_data(packet, pinfo, root) or "(malformed)")
+  end
+  while length do
+    dissect_datagram(tvb(at, math.min(length, tvb:len() - at)):tvb(), pinfo, root, stream, found)
+    at = at + length
+    length = datagram_length(tvb, at)
+  end
+  if #summaries > 1 then return ("%s, and %d more"):format(summaries[1], #summaries - 1) end
+  return summaries[1] or (at > DATAGRAM_BYTES and "(part of a data packet)" or "(no data packet)")
+end
+
+---------------------------------------------------------------------------------------------------
+-- msgpack, as far as control messages use it. A node has a `range`, and a `value`, `items`
+-- or an `ipv6` address.
 
 local CONSTANTS = { [0xc2] = false, [0xc3] = true }
 local UNSIGNED = { [0xcc] = 1, [0xcd] = 2, [0xce] = 4, [0xcf] = 8 }
@@ -99,6 +208,9 @@ local function unpack_node(tvb, at, depth)
     node.value = code
   elseif UNSIGNED[code] then
     node.value = code == 0xcf and take(8):uint64() or take(UNSIGNED[code]):uint()
+  elseif code == 0xd8 then
+    assert(take(1):uint() == 6)
+    node.ipv6 = take(16)
   elseif code == 0xcb then
     node.value = take(8):float()
   elseif STRINGS[code] or (code >= 0xa0 and code < 0xc0) then
@@ -120,6 +232,7 @@ end
 ---------------------------------------------------------------------------------------------------
 -- Control messages. Each field is `name:type`. A type is a scalar or a record, and `*` makes it a
 -- list. The filter for a scalar is `aggcast.MESSAGE.name`, such as `aggcast.join.group`.
+-- That for an IPv6 group ends in 6, such as `aggcast.join.group6`.
 
 local SCALARS = { int = "uint64", real = "double", flag = "bool", text = "string", group = "ipv4" }
 
@@ -136,10 +249,12 @@ local RECORDS = {
   host_row = "group:group sending:flag",
   stream = "id:int rate:real packet_size:int duration:real group:group count:int",
   sent_row = "group:group packets:int",
-  spell = "group:group source:int first:int last:int received:int duplicates:int",
+  range = "group:group source:int first:int last:int received:int duplicates:int",
   delay_row = "seconds:real packets:int",
   drop_row = "reason:text packets:int",
-  report = "sent:*sent_row spells:*spell delivered_bytes:int delays:*delay_row sending:flag \z
+  subnet = "prefix:text unicast:flag",
+  subnet_row = "router:int subnets:*subnet",
+  report = "sent:*sent_row ranges:*range delivered_bytes:int delays:*delay_row sending:flag \z
     behind:int hops:int drops:*drop_row",
 }
 
@@ -162,6 +277,7 @@ local MESSAGES = {
     routes:NEXTHOPS capacity:int",
   PROBE = "request:int action:text stream:stream",
   COUNTS = "request:int report:report",
+  SUBNETS = "rows:*subnet_row",
 }
 
 local function parts_of(record)
@@ -172,6 +288,7 @@ local function declare_record(prefix, record)
   for name, _, kind in parts_of(record) do
     if SCALARS[kind] then
       field(prefix .. name, SCALARS[kind], name)
+      if kind == "group" then field(prefix .. name .. "6", "ipv6", name) end
     else
       declare_record(prefix, kind)
     end
@@ -200,6 +317,9 @@ local function add_node(tree, prefix, name, kind, node)
     local summary = add_record(subtree, prefix, kind, node.items, 1)
     subtree:append_text(": " .. summary)
     return "(" .. summary .. ")"
+  elseif node.ipv6 then
+    tree:add(fields[prefix .. name .. "6"], node.ipv6)
+    return colons(node.ipv6)
   elseif value == nil then
     tree:add(node.range, name .. ": none")
     return "none"
@@ -259,7 +379,7 @@ field("message", "string", "Message")
 local parts = {} -- the bodies of PART datagrams, by session and sequence number
 
 function aggcast.init()
-  parts = {}
+  parts, unfinished = {}, {}
 end
 
 local function is_control(tvb)
@@ -313,6 +433,8 @@ local function dissect(tvb, pinfo, root)
     summary = dissect_control(tvb, root)
   elseif is_data(tvb) then
     summary = dissect_data(tvb, pinfo, root)
+  elseif is_datagrams(tvb) then
+    summary = dissect_datagrams(tvb, pinfo, root)
   else
     return false
   end

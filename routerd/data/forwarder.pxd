@@ -4,21 +4,17 @@ cimport cython
 from libc.stdint cimport int64_t, uint32_t, uint64_t
 
 from routerd.data cimport octets
+from routerd.data.framing cimport Batch
 from routerd.data.sink cimport Sink
 
 cdef int _VERSION, _BIER, _HOP_LIMIT, _DELIVERS, _BIDIR, _NO_ROUTE
-cdef Py_ssize_t _HEADER, _BIER_HEADER, _MAX_DATAGRAM, _BRANCH, _MAX_SEGMENTS
-
-
-@cython.final
-cdef class Outbox:
-    cdef object neighbour, buffer
-    cdef Py_ssize_t size, used, room
+cdef Py_ssize_t _HEADER, _BIER_HEADER, _MAX_DATAGRAM, _BRANCH, _PREFIX, _IPV6_BYTES
+cdef uint32_t _UNICAST, _IPV6_GROUP
 
 
 @cython.final
 cdef class Forwarder:
-    cdef public object on_payload
+    cdef public object on_payload, on_unicast
     cdef readonly int64_t work
     cdef object _tables, _emit, _plans
     cdef Sink _sink
@@ -32,15 +28,15 @@ cdef class Forwarder:
 
     cpdef flush(self)
 
-    @cython.locals(at=Py_ssize_t)
-    cpdef receive(self, data, Py_ssize_t length, Py_ssize_t size, int64_t now)
+    @cython.locals(at=Py_ssize_t, end=Py_ssize_t, size=Py_ssize_t)
+    cpdef receive(self, Batch batch, int64_t now)
 
-    @cython.locals(size=Py_ssize_t, plan=bytes)
+    @cython.locals(start=Py_ssize_t, size=Py_ssize_t, ipv6=bint, plan=bytes)
     cpdef originate(self, data, group, int stream, int64_t sequence, int64_t now)
 
     @cython.locals(
         version=int, flags=int, hops=int, target=int, sender=int, label=uint32_t, group=uint32_t,
-        source=int, stream=int, sequence=uint64_t, sent=int64_t, start=Py_ssize_t, via=int,
+        source=int, stream=int, sequence=uint64_t, sent=int64_t, start=Py_ssize_t,
     )
     cdef _arrive(self, data, Py_ssize_t at, Py_ssize_t size, int64_t now)
 
@@ -60,16 +56,18 @@ cdef class Forwarder:
     @cython.locals(start=Py_ssize_t, ours=bint)
     cdef Py_ssize_t _arrive_bier(self, data, Py_ssize_t at, Py_ssize_t size, int hops) except -1
 
-    @cython.locals(ours=bint, via=int, outbox=Outbox, end=Py_ssize_t, to=Py_ssize_t)
+    @cython.locals(ours=bint, via=int, outbox=Batch, end=Py_ssize_t, to=Py_ssize_t)
     cdef bint _replicate_bier(
         self, number, bits, data, Py_ssize_t at, Py_ssize_t size, int hops
     ) except -1
 
-    @cython.locals(outbox=Outbox)
-    cdef Outbox _copy(
+    @cython.locals(outbox=Batch, to=Py_ssize_t)
+    cdef Batch _copy(
         self, int via, data, Py_ssize_t at, Py_ssize_t size, int hops, int target, int sender,
         uint32_t label,
     )
 
-    @cython.locals(used=Py_ssize_t)
-    cdef _empty(self, Outbox outbox)
+    cdef int _via(self, int target) except -1
+
+    @cython.locals(outbox=Batch)
+    cdef _empty(self, int neighbour)

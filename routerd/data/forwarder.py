@@ -6,12 +6,12 @@ an object for each packet would cost more than forwarding it. `forwarder.pxd` gi
 
 from collections.abc import Callable
 
-from routerd.data import octets, packet, plans
+from routerd.data import framing, octets, packet, plans
 from routerd.data import sink as sinks
 from routerd.tables import Tables
 
-Emit = Callable[[int, memoryview, int], None]
-"""Takes a neighbour, packets end to end, and their one size. It must not keep the bytes."""
+Emit = Callable[[int, framing.Batch], None]
+"""Takes a neighbour and its packets. It must not keep the batch."""
 
 # Names of this module become C constants when it is compiled.
 _VERSION = packet.VERSION
@@ -24,24 +24,18 @@ _BRANCH = octets.BRANCH.size
 _DELIVERS = plans.DELIVERS
 _BIDIR = plans.BIDIR
 _NO_ROUTE = plans.NO_ROUTE
-_MAX_SEGMENTS = packet.MAX_SEGMENTS
-
-
-class Outbox:
-    """Packets of one size for one neighbour. A new size starts a new batch, to keep the order."""
-
-    def __init__(self, neighbour: int) -> None:
-        self.neighbour = neighbour
-        self.buffer = memoryview(bytearray(_MAX_DATAGRAM))
-        self.size = 0
-        self.used = 0
-        self.room = 0
-        """Packets that still fit. 0 in an empty outbox."""
+_PREFIX = packet.LENGTH.size
+_UNICAST = packet.UNICAST
+_IPV6_GROUP = packet.IPV6_GROUP
+_IPV6_BYTES = packet.IPV6_BYTES
 
 
 class Forwarder:
+    """Looks packets up in a router's tables, and collects the copies for each neighbour."""
+
     def __init__(self, tables: Tables, sink: sinks.Sink, drops: dict[str, int], emit: Emit) -> None:
         self.on_payload: Callable[[int, int, bytes], None] = _discard
+        self.on_unicast: Callable[[int, bytes], None] | None = None
         self._tables = tables
         self._sink = sink
         self._drops = drops
@@ -51,9 +45,9 @@ class Forwarder:
         self._ingress = self._plans.ingress
         self._bitstrings = self._plans.bitstrings
         self._masks = self._plans.masks
-        self._outboxes: list[Outbox | None] = []
+        self._outboxes: list[framing.Batch | None] = []
         """By neighbour."""
-        self._waiting: list[Outbox] = []
+        self._waiting: list[int] = []
         self._egress = tables.egress
         self.refresh()
         self.work = 0
@@ -65,34 +59,51 @@ class Forwarder:
         self._width = (self._tables.bitstring_length + 7) // 8
         self._next_hops = self._tables.next_hops
 
-    def receive(self, data: memoryview, length: int, size: int, now: int) -> None:
-        """Forward `length` bytes of packets, each of `size` bytes but for a shorter last one."""
+    def receive(self, batch: framing.Batch, now: int) -> None:
+        """Forward a neighbour's packets."""
         self.refresh()
-        octets.prefetch(self._recent, data, length, size)
-        at = 0
-        while length - at > size > 0:
+        data, at, end = batch.buffer, batch.start, batch.end
+        octets.prefetch(self._recent, data, at, end)
+        while at < end:
+            size = octets.length(data, at)
+            at += _PREFIX
             self._arrive(data, at, size, now)
             at += size
-        self._arrive(data, at, length - at, now)
 
     def originate(self, data: memoryview, group: int, stream: int, sequence: int, now: int) -> None:
         """Send a new packet down the group's ingress branches. `data` comes from `blank`."""
-        size = len(data)
+        start, ipv6 = _PREFIX + _HEADER, group >> 32 != 0
+        if ipv6:
+            data = _insert(data, group.to_bytes(_IPV6_BYTES, "big"))
+            start += _IPV6_BYTES
+            octets.stamp(data, _IPV6_GROUP, self._index, stream, sequence, now)
+        else:
+            octets.stamp(data, group, self._index, stream, sequence, now)
+        size = octets.length(data, 0)
         self.work += 1
-        octets.stamp(data, group, self._index, stream, sequence, now)
         plan = self._ingress.get(group)
         if plan is None:
             plan = self._plans.for_group(group)
         if plan is not None:
-            self._replicate(plan, 0, 0, self._index, data, 0, size, _HOP_LIMIT, None)
+            self._replicate(plan, 0, 0, self._index, data, _PREFIX, size, _HOP_LIMIT, None)
             if self._bitstrings:
                 self._originate_bier(data, group)
         if group in self._egress:
-            self._sink.count(stream, group, self._index, sequence, now, size - _HEADER, now)
+            size += _PREFIX - start
+            if ipv6:
+                self._sink.count_ipv6(stream, group, self._index, sequence, now, size, now)
+            else:
+                self._sink.count(stream, group, self._index, sequence, now, size, now)
             if not stream:
-                self.on_payload(group, self._index, bytes(data[_HEADER:]))
+                self.on_payload(group, self._index, bytes(data[start:]))
         elif plan is None:
             self._drops["no_ingress"] += 1
+
+    def originate_unicast(self, data: memoryview, target: int, now: int) -> None:
+        """Send a new packet to the hosts of another router. `data` comes from `blank`."""
+        octets.stamp(data, _UNICAST, self._index, 0, 0, now)
+        size = len(data) - _PREFIX
+        self._copy(self._via(target), data, _PREFIX, size, _HOP_LIMIT, target, self._index, 0)
 
     def flush(self) -> None:
         while self._waiting:
@@ -114,19 +125,40 @@ class Forwarder:
             if not start:
                 return
         elif target != self._index:
-            ways = self._next_hops.get(target)
-            via = ways[0] if ways else _NO_ROUTE
-            self._copy(via, data, at, size, hops - 1, target, sender, label)
+            self._copy(self._via(target), data, at, size, hops - 1, target, sender, label)
             return
         elif label and not self._look_up(label, sender, data, at, size, hops - 1, None):
             return
 
         if source == self._index:
             self._drops["echo"] += 1
+        elif group < _UNICAST:
+            self._sink.count(stream, group, source, sequence, sent, size - start, now)
+            if not stream and group in self._egress:
+                self.on_payload(group, source, bytes(data[at + start : at + size]))
+        elif group == _UNICAST:
+            self._deliver_unicast(source, data[at + start : at + size])
+        else:
+            self._deliver_ipv6(stream, source, sequence, sent, data[at + start : at + size], now)
+
+    def _deliver_unicast(self, source: int, payload: memoryview) -> None:
+        if self.on_unicast is None:
+            self._drops["leak"] += 1
+        else:
+            self.on_unicast(source, bytes(payload))
+
+    def _deliver_ipv6(
+        self, stream: int, source: int, sequence: int, sent: int, rest: memoryview, now: int
+    ) -> None:
+        """`rest` is the group's address, and then the payload."""
+        size = len(rest) - _IPV6_BYTES
+        if size < 0 or rest[0] != 0xFF:
+            self._drops["malformed"] += 1
             return
-        self._sink.count(stream, group, source, sequence, sent, size - start, now)
+        group = int.from_bytes(rest[:_IPV6_BYTES], "big")
+        self._sink.count_ipv6(stream, group, source, sequence, sent, size, now)
         if not stream and group in self._egress:
-            self.on_payload(group, source, bytes(data[at + start : at + size]))
+            self.on_payload(group, source, bytes(rest[_IPV6_BYTES:]))
 
     def _look_up(
         self,
@@ -187,13 +219,12 @@ class Forwarder:
     def _originate_bier(self, data: memoryview, group: int) -> None:
         width = self._width
         for number, bits in self._bitstrings.get(group, {}).items():
-            if len(data) + _BIER_HEADER + width > _MAX_DATAGRAM or number >> 16:
+            if len(data) - _PREFIX + _BIER_HEADER + width > _MAX_DATAGRAM or number >> 16:
                 self._drops["too_big"] += 1
                 continue
-            extension = packet.BIER_HEADER.pack(number, width) + bytes(width)
-            whole = memoryview(bytearray().join((data[:_HEADER], extension, data[_HEADER:])))
-            whole[1] = _BIER
-            self._replicate_bier(number, bits, whole, 0, len(whole), _HOP_LIMIT)
+            whole = _insert(data, packet.BIER_HEADER.pack(number, width) + bytes(width))
+            whole[_PREFIX + 1] = _BIER
+            self._replicate_bier(number, bits, whole, _PREFIX, len(whole) - _PREFIX, _HOP_LIMIT)
 
     def _arrive_bier(self, data: memoryview, at: int, size: int, hops: int) -> int:
         """Replicate by the bit string. If our own bit is set, say where the payload starts."""
@@ -225,7 +256,7 @@ class Forwarder:
                 continue
             outbox = self._copy(via, data, at, size, hops, via, self._index, 0)
             if outbox is not None:
-                to = outbox.used - size + end
+                to = outbox.end - size + end
                 outbox.buffer[to - width : to] = share.to_bytes(width, "big")
         if bits:
             self._drops["no_route"] += 1
@@ -241,7 +272,7 @@ class Forwarder:
         target: int,
         sender: int,
         label: int,
-    ) -> Outbox | None:
+    ) -> framing.Batch | None:
         """Put one copy last in the neighbour's outbox, unless it is dropped."""
         if via == _NO_ROUTE or not hops:
             self._drops["no_route" if via == _NO_ROUTE else "hop_limit"] += 1
@@ -249,29 +280,42 @@ class Forwarder:
         outbox = self._outboxes[via] if via < len(self._outboxes) else None
         if outbox is None:
             self._outboxes.extend([None] * (via + 1 - len(self._outboxes)))
-            outbox = self._outboxes[via] = Outbox(via)
-        if not outbox.room or size != outbox.size:
-            if outbox.used:
-                self._empty(outbox)
-            else:
-                self._waiting.append(outbox)
-            outbox.size = size
-            outbox.room = min(_MAX_SEGMENTS, _MAX_DATAGRAM // size)
-        octets.copy(outbox.buffer, outbox.used, data, at, size, hops, target, sender, label)
-        outbox.used += size
-        outbox.room -= 1
+            outbox = self._outboxes[via] = framing.Batch()
+        if not outbox.packets:
+            self._waiting.append(via)
+        elif not outbox.fits(_PREFIX + size):
+            self._empty(via)
+        to = outbox.reserve(_PREFIX + size) + _PREFIX
+        octets.copy(outbox.buffer, to, data, at, size, hops, target, sender, label)
+        outbox.packets += 1
         self.work += 1 + (size >> 11)
         return outbox
 
-    def _empty(self, outbox: Outbox) -> None:
-        used = outbox.used
-        outbox.used = outbox.room = 0
-        self._emit(outbox.neighbour, outbox.buffer[:used], outbox.size)
+    def _via(self, target: int) -> int:
+        ways = self._next_hops.get(target)
+        return ways[0] if ways else _NO_ROUTE
+
+    def _empty(self, neighbour: int) -> None:
+        outbox = self._outboxes[neighbour]
+        assert outbox is not None
+        try:
+            self._emit(neighbour, outbox)
+        finally:
+            outbox.clear()
 
 
 def blank(payload: bytes) -> memoryview:
-    """A packet for `Forwarder.originate` to fill in, as often as it likes."""
-    return memoryview(bytearray(packet.encode(packet.Packet(0, 0, 0, 0, 0, payload=payload))))
+    """A packet with its length in front, for `originate` to fill in as often as it likes."""
+    data = packet.encode(packet.Packet(0, 0, 0, 0, 0, payload=payload))
+    return memoryview(bytearray(packet.LENGTH.pack(len(data)) + data))
+
+
+def _insert(data: memoryview, extension: bytes) -> memoryview:
+    """A copy of a packet from `blank`, with more bytes right after its header."""
+    start = _PREFIX + _HEADER
+    whole = memoryview(bytearray().join((data[:start], extension, data[start:])))
+    octets.put_length(whole, 0, len(whole) - _PREFIX)
+    return whole
 
 
 def _discard(group: int, source: int, payload: bytes) -> None:

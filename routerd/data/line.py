@@ -1,13 +1,16 @@
 """One direction of an emulated link: loss, then a queue and a bandwidth, then delay and jitter.
 
-It reads no clock. Packets that come out in the same tick stay together as a batch.
+It reads no clock. Packets that come out in the same tick stay together. They wait in blocks of
+memory that are used again and again, because fresh pages cost more than forwarding does.
+`line.pxd` gives the C types.
 """
 
 from collections import deque
 from heapq import heappop, heappush
-from math import ceil, inf
+from math import inf
 from random import Random
 
+from routerd.data import framing, octets, packet
 from routerd.settings import LinkSettings
 
 TICK = 0.0001
@@ -15,98 +18,160 @@ TICK = 0.0001
 MAX_HELD = 64 * 2**20
 """Bytes of memory for the packets on one line."""
 
-_TAKE = 2**18
-"""Bytes after which `take` leaves the rest for its next call."""
+_TICK = TICK
+_NEVER = inf
+_LAST_TICK = 2.0**62
+_DROPPED = -1
+"""In place of a tick."""
+_PREFIX = packet.LENGTH.size
+_HEADROOM = packet.DATAGRAM_HEADER.size
 _BOOKKEEPING = 128
 """Bytes that a held packet may cost besides its own."""
-
-_Batch = tuple[bytearray, int]
+_BLOCK = 2**17
+_MAX_SPARE_BLOCKS = 64
 
 
 def impaired(settings: LinkSettings) -> bool:
     return bool(settings.delay or settings.jitter or settings.loss or settings.bandwidth)
 
 
+class Block:
+    """Memory for waiting packets, filled from the front and free once they have all left."""
+
+    def __init__(self) -> None:
+        self.buffer = memoryview(bytearray(_BLOCK))
+        self.used = 0
+        self.runs = 0
+
+
+class _Run:
+    """Packets that came in together and go out in the same tick."""
+
+    def __init__(self, block: Block, start: int, size: int, packets: int) -> None:
+        self.block = block
+        self.start = start
+        self.size = size
+        self.packets = packets
+
+
 class Line:
-    def __init__(self, drops: dict[str, int], rng: Random) -> None:
+    """The packets that are on their way over one direction of a link."""
+
+    def __init__(self, drops: dict[str, int], rng: Random, spare: list[Block]) -> None:
+        """A router's lines share their `spare` blocks."""
         self._drops = drops
-        self._rng = rng
+        self._random = rng.random
+        self._spare = spare
+        self._block: Block | None = None
         self._queue: deque[float] = deque()
         """When each packet that is queued or being sent will have left."""
-        self._slots: dict[int, list[_Batch]] = {}
+        self._slots: dict[int, list[_Run]] = {}
         self._ticks: list[int] = []
         self._held = 0
 
     def next_due(self) -> float:
-        return self._ticks[0] * TICK if self._ticks else inf
+        if not self._ticks:
+            return _NEVER
+        tick = self._ticks[0]
+        return tick * _TICK
 
     def backlog(self, now: float) -> float:
         """Seconds until the queue is empty."""
         return max(self._queue[-1] - now, 0.0) if self._queue else 0.0
 
-    def put(self, settings: LinkSettings, batch: memoryview, size: int, now: float) -> None:
-        count = len(batch) // size
-        if self._held + len(batch) > MAX_HELD:
-            self._drops["overload"] += count
-            return
-        if not (settings.loss or settings.jitter or settings.bandwidth):
-            self._hold(ceil((now + settings.delay) / TICK), batch, size)
-            return
-        # A run of packets that share a tick is held in one piece. Dropped ones have no tick.
-        start, current = 0, None
-        for at, tick in enumerate([*self._fates(settings, count, size, now), None]):
-            if tick != current:
-                if current is not None:
-                    self._hold(current, batch[start * size : at * size], size)
-                start, current = at, tick
+    def put(self, settings: LinkSettings, batch: framing.Batch, now: float) -> None:
+        if self._held + batch.end - batch.start > MAX_HELD:
+            self._drops["overload"] += batch.packets
+        elif settings.loss or settings.jitter or settings.bandwidth:
+            self._put_each(settings, batch, now)
+        else:
+            self._hold(_tick(now + settings.delay), batch, batch.start, batch.end, batch.packets)
 
-    def take(self, now: float) -> list[_Batch]:
-        """Batches that are due, each with the size of its packets. A late call gets longer ones."""
-        batches: list[_Batch] = []
-        enough = self._held - _TAKE
-        while self.next_due() <= now and self._held > enough:
-            for packets, size in self._slots.pop(heappop(self._ticks)):
-                self._held -= len(packets) + len(packets) // size * _BOOKKEEPING
-                if batches and batches[-1][1] == size:
-                    batches[-1][0].extend(packets)
-                else:
-                    batches.append((packets, size))
-        return batches
+    def take(self, now: float, into: framing.Batch) -> bool:
+        """Make `into` a batch of what is due, valid until the next `put`. Say if there is any."""
+        into.clear()
+        while self.next_due() <= now:
+            slot = self._slots[self._ticks[0]]
+            for taken, run in enumerate(slot):
+                if not into.fits(run.size):
+                    del slot[:taken]
+                    return True
+                self._release(run, into)
+            del self._slots[heappop(self._ticks)]
+        return into.packets > 0
 
-    def _fates(self, settings: LinkSettings, count: int, size: int, now: float) -> list[int | None]:
-        queue, random = self._queue, self._rng.random
+    def _put_each(self, settings: LinkSettings, batch: framing.Batch, now: float) -> None:
+        queue, random = self._queue, self._random
         delay, jitter, loss = settings.delay, settings.jitter, settings.loss
-        sending = 8 * size / settings.bandwidth if settings.bandwidth else 0.0
+        byte_time = 8 / settings.bandwidth if settings.bandwidth else 0.0
+        left = queue[-1] if queue and byte_time else now
+        if left <= now and byte_time:
+            queue.clear()
+            left = now
         while queue and queue[0] <= now:
             queue.popleft()
-        left = queue[-1] if queue and sending else now
-        room = settings.queue + 1 - len(queue) if sending else count
+        room = min(settings.queue + 1 - len(queue), batch.packets) if byte_time else batch.packets
         # With loss alone there is nothing to wait for, not even the next tick.
-        waits = sending or delay or jitter
-        fates: list[int | None] = []
-        for _ in range(count):
+        waits = byte_time > 0 or delay > 0 or jitter > 0
+        at = start = batch.start
+        current, packets = _DROPPED, 0
+        while at < batch.end:
+            size = octets.length(batch.buffer, at)
+            tick = _DROPPED
             if loss and random() < loss:
                 self._drops["loss"] += 1
-                fates.append(None)
             elif room <= 0:
                 self._drops["queue"] += 1
-                fates.append(None)
             else:
-                if sending:
+                if byte_time:
                     room -= 1
-                    left += sending
+                    left += size * byte_time
                     queue.append(left)
-                way = max(delay + jitter * (2 * random() - 1), 0.0) if jitter else delay
-                fates.append(ceil((left + way) / TICK) if waits else 0)
-        return fates
+                draw = random() if jitter else 0.5
+                tick = _tick(left + max(delay + jitter * (2 * draw - 1), 0.0)) if waits else 0
+            if tick != current:
+                self._hold(current, batch, start, at, packets)
+                start, current, packets = at, tick, 0
+            at += _PREFIX + size
+            packets += 1
+        self._hold(current, batch, start, at, packets)
 
-    def _hold(self, tick: int, packets: memoryview, size: int) -> None:
-        self._held += len(packets) + len(packets) // size * _BOOKKEEPING
+    def _hold(self, tick: int, batch: framing.Batch, start: int, end: int, packets: int) -> None:
+        if tick == _DROPPED:
+            return
+        size, block = end - start, self._block
+        if block is None or block.used + _HEADROOM + size > _BLOCK:
+            block = self._block = self._spare.pop() if self._spare else Block()
+        run = _Run(block, block.used + _HEADROOM, size, packets)
+        octets.move(block.buffer, run.start, batch.buffer, start, size)
+        block.used = run.start + size
+        block.runs += 1
+        self._held += size + packets * _BOOKKEEPING
         slot = self._slots.get(tick)
         if slot is None:
-            self._slots[tick] = [(bytearray(packets), size)]
+            self._slots[tick] = [run]
             heappush(self._ticks, tick)
-        elif slot[-1][1] == size:
-            slot[-1][0].extend(packets)
         else:
-            slot.append((bytearray(packets), size))
+            slot.append(run)
+
+    def _release(self, run: _Run, into: framing.Batch) -> None:
+        block = run.block
+        if into.packets:
+            into.extend(block.buffer, run.start, run.size, run.packets)
+        else:
+            into.borrow(block.buffer, run.start, run.start + run.size, run.packets)
+        self._held -= run.size + run.packets * _BOOKKEEPING
+        block.runs -= 1
+        if not block.runs:
+            block.used = 0
+            if block is self._block:
+                self._block = None
+            if len(self._spare) < _MAX_SPARE_BLOCKS:
+                self._spare.append(block)
+
+
+def _tick(seconds: float) -> int:
+    """The first tick at or after a time."""
+    ticks = min(seconds / _TICK, _LAST_TICK)
+    whole = int(ticks)
+    return whole if whole >= ticks else whole + 1

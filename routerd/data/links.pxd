@@ -4,15 +4,18 @@ cimport cython
 from libc.stdint cimport int64_t
 
 from routerd.data.forwarder cimport Forwarder
+from routerd.data.framing cimport Batch, Deframer, Framer
 from routerd.data.line cimport Line
 from routerd.data.udp cimport BatchSocket
 
-cdef double _SILENCE
+cdef double _TURN, _NEVER, _SILENCE
 
 
 @cython.final
 cdef class _Link:
     cdef readonly Line line
+    cdef readonly Framer framer
+    cdef readonly Deframer deframer
     cdef readonly object settings, address
     cdef readonly str fault
     cdef readonly bint impaired
@@ -24,7 +27,8 @@ cdef class _Link:
 cdef class Links:
     cdef public object tap
     cdef BatchSocket _socket
-    cdef object _rng, _wake
+    cdef Batch _arrived, _due, _scratch
+    cdef object _rng, _wake, _spare, _overflows, _overflowed_at, _counted_at
     cdef dict _drops, _links, _by_address, _holding
     cdef double _last_read
 
@@ -32,15 +36,15 @@ cdef class Links:
     cpdef read(self, Forwarder forwarder)
 
     @cython.locals(link=_Link, now=double)
-    cpdef send(self, neighbour, batch, Py_ssize_t size)
+    cpdef send(self, neighbour, Batch batch)
 
-    @cython.locals(link=_Link, now=double, deadline=double)
+    @cython.locals(link=_Link, now=double, deadline=double, due=double)
     cpdef release(self)
 
-    @cython.locals(link=_Link, packets=Py_ssize_t)
+    @cython.locals(link=_Link, batch=Batch)
     cdef bint _admit(self, Py_ssize_t length, Py_ssize_t size, address) except -1
 
     cdef bint _release_some(self, _Link link, double now) except -1
 
-    @cython.locals(sent=Py_ssize_t)
-    cdef _transmit(self, _Link link, batch, Py_ssize_t size)
+    @cython.locals(size=Py_ssize_t, sent=Py_ssize_t, unsent=Py_ssize_t)
+    cdef _transmit(self, _Link link, Batch batch)

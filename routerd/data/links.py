@@ -9,8 +9,8 @@ from random import Random
 from time import monotonic, time_ns
 
 from routerd.data import forwarder as forwarders
+from routerd.data import framing, udp
 from routerd.data import line as lines
-from routerd.data import udp
 from routerd.data.counters import LinkCounters
 from routerd.settings import Address, LinkSettings
 
@@ -20,7 +20,11 @@ Tap = Callable[[int, bool, bytes], None]
 TURN = 0.003
 """Seconds for which reading, pacing or releasing may keep the loop from everything else."""
 
+_TURN = TURN
+_NEVER = inf
 _SILENCE = 0.0005
+_OVERFLOW_MEMORY = 5.0
+"""Seconds after an overflow within which the gaps that it left have been read."""
 
 
 class _Link:
@@ -28,17 +32,23 @@ class _Link:
         self.line = line
         self.packets_sent = self.bytes_sent = self.packets_received = self.bytes_received = 0
         self.packets_offered = self.bytes_offered = 0
+        self.address = ("", -1)
         self.configure(settings)
 
     def configure(self, settings: LinkSettings) -> None:
         self.settings = settings
-        self.address = (settings.host, settings.data_port)
+        if self.address != (settings.host, settings.data_port):
+            self.address = (settings.host, settings.data_port)
+            self.framer = framing.Framer()
+            self.deframer = framing.Deframer(time_ns())
         self.impaired = lines.impaired(settings)
         self.fault = "cut" if settings.cut else "" if all(self.address) else "no_link"
         """Why the link carries nothing, as a drop reason."""
 
 
 class Links:
+    """Carries batches of packets between the forwarder and the socket."""
+
     def __init__(
         self,
         socket: udp.BatchSocket,
@@ -56,21 +66,29 @@ class Links:
         self._by_address: dict[Address, _Link] = {}
         self._holding: dict[_Link, None] = {}
         """Links with packets on their lines, the longest unserved first."""
+        self._spare: list[lines.Block] = []
+        self._arrived = framing.Batch()
+        self._due = framing.Batch()
+        self._scratch = framing.Batch()
         self._last_read = 0.0
+        self._overflows = 0
+        """Counted as one packet each, until a gap says how many they were."""
+        self._overflowed_at = -inf
+        self._counted_at = 0.0
 
     def configure(self, links: Sequence[LinkSettings]) -> None:
         """A link that is left out keeps its counters, and has no address."""
+        self.count_losses()
         wanted = {n: LinkSettings(n, link.settings.name) for n, link in self._links.items()}
-        wanted.update((settings.neighbour, settings) for settings in links)
+        wanted.update({settings.neighbour: settings for settings in links})
         for neighbour, settings in wanted.items():
             if neighbour in self._links:
                 self._links[neighbour].configure(settings)
             else:
-                self._links[neighbour] = _Link(settings, lines.Line(self._drops, self._rng))
-        known = {link.address: link for link in self._links.values() if all(link.address)}
-        for address in self._by_address.keys() - known.keys():
-            self._socket.forget(address)
-        self._by_address = known
+                line = lines.Line(self._drops, self._rng, self._spare)
+                self._links[neighbour] = _Link(settings, line)
+        self._by_address = {k.address: k for k in self._links.values() if all(k.address)}
+        self._socket.forget_paths()
 
     def counters(self) -> dict[int, LinkCounters]:
         return {
@@ -87,7 +105,28 @@ class Links:
 
     def backlog(self) -> float:
         now = monotonic()
-        return max((link.line.backlog(now) for link in self._holding), default=0.0)
+        return max([0.0] + [link.line.backlog(now) for link in self._holding])
+
+    def count_losses(self) -> None:
+        """Add to the drops what neighbours have sent and we have not received."""
+        now = monotonic()
+        if overflows := self._socket.count_overflows():
+            self._overflows += overflows
+            self._overflowed_at = now
+        overflowed = self._overflowed_at > self._counted_at - _OVERFLOW_MEMORY
+        self._counted_at = now
+        for link in self._links.values():
+            lost = max(link.deframer.missing, 0)
+            link.deframer.missing -= lost
+            counted = min(lost, self._overflows)
+            self._overflows -= counted
+            self._drops["overload" if overflowed else "missing"] += lost - counted
+
+    def announce_counts(self) -> None:
+        """Send each neighbour an empty datagram, which shows it a loss that nothing followed."""
+        for link in self._links.values():
+            if link.framer.started:
+                self._transmit(link, framing.Batch())
 
     def read(self, forwarder: forwarders.Forwarder) -> None:
         """For one turn, forward what has arrived."""
@@ -97,75 +136,84 @@ class Links:
             while arrival := self._socket.receive():
                 length, size, address = arrival
                 if self._admit(length, size, address):
-                    forwarder.receive(self._socket.buffer, length, size, time_ns())
+                    forwarder.receive(self._arrived, time_ns())
                 # A lone packet after a silence leaves at once. If more wait, the loop calls again.
-                if (quiet and length == size) or monotonic() > now + TURN:
+                if (quiet and self._arrived.packets == 1) or monotonic() > now + _TURN:
                     break
         finally:
             forwarder.flush()
 
-    def send(self, neighbour: int, batch: memoryview, size: int) -> None:
+    def send(self, neighbour: int, batch: framing.Batch) -> None:
         link = self._links.get(neighbour)
-        if link is None:
-            self._drops["no_link"] += len(batch) // size
+        if link is None or link.fault:
+            self._drops[link.fault if link else "no_link"] += batch.packets
             return
-        if not link.fault:
-            link.packets_offered += len(batch) // size
-            link.bytes_offered += len(batch)
-        if link.impaired and not link.fault:
+        link.packets_offered += batch.packets
+        link.bytes_offered += batch.packet_bytes()
+        if link.impaired:
             now = monotonic()
-            link.line.put(link.settings, batch, size, now)
+            link.line.put(link.settings, batch, now)
             self._release_some(link, now)
             self._holding[link] = None
             self._wake(link.line.next_due())
         else:
-            self._transmit(link, batch, size)
+            self._transmit(link, batch)
 
     def release(self) -> None:
         """For one turn, send what has come to the end of its line."""
         now = monotonic()
-        deadline = now + TURN
+        deadline, due = now + _TURN, _NEVER
         for link in list(self._holding):
             while self._release_some(link, now) and monotonic() < deadline:
                 pass
             del self._holding[link]
-            if link.line.next_due() < inf:
+            if link.line.next_due() < _NEVER:
                 self._holding[link] = None
             if monotonic() >= deadline:
                 break
-        if self._holding:
-            self._wake(min([link.line.next_due() for link in self._holding]))
+        for link in self._holding:
+            due = min(due, link.line.next_due())
+        self._wake(due)
 
     def _admit(self, length: int, size: int, address: Address) -> bool:
-        """Count what the socket has just read, and say whether it may be forwarded."""
-        packets = (length + size - 1) // size if size else 1
-        link = self._by_address.get(address)
-        if link is None or link.fault:
-            self._drops[link.fault if link else "stranger"] += packets
+        """Unpack and count what the socket has just read, and say whether it may be forwarded."""
+        link, batch = self._by_address.get(address), self._arrived
+        if link is None:
+            self._drops["stranger"] += (length + size - 1) // size if size else 1
             return False
-        link.packets_received += packets
-        link.bytes_received += length
-        if self.tap and size:
-            _show(self.tap, link, False, self._socket.buffer[:length], size)
+        link.deframer.unpack(self._socket.buffer, length, size, batch)
+        if link.fault:
+            self._drops[link.fault] += batch.packets
+            return False
+        link.packets_received += batch.packets
+        link.bytes_received += batch.packet_bytes()
+        if self.tap:
+            _show(self.tap, link, False, batch)
         return True
 
     def _release_some(self, link: _Link, now: float) -> bool:
-        batches = link.line.take(now)
-        for batch, size in batches:
-            self._transmit(link, memoryview(batch), size)
-        return bool(batches)
+        if not link.line.take(now, self._due):
+            return False
+        self._transmit(link, self._due)
+        return True
 
-    def _transmit(self, link: _Link, batch: memoryview, size: int) -> None:
+    def _transmit(self, link: _Link, batch: framing.Batch) -> None:
         if link.fault:
-            self._drops[link.fault] += len(batch) // size
+            self._drops[link.fault] += batch.packets
             return
-        sent = self._socket.send(batch, size, link.address)
-        link.packets_sent += sent
-        link.bytes_sent += sent * size
+        size = self._socket.datagram_size(link.address)
+        datagrams = link.framer.cut(batch, size, self._scratch)
+        sent = self._socket.send(datagrams, size, link.address)
+        if sent < len(datagrams):
+            unsent = link.framer.retract(datagrams, sent)
+            self._drops[self._socket.failure] += unsent
+            batch.truncate(batch.packets - unsent)
+        link.packets_sent += batch.packets
+        link.bytes_sent += batch.packet_bytes()
         if self.tap:
-            _show(self.tap, link, True, batch, size)
+            _show(self.tap, link, True, batch)
 
 
-def _show(tap: Tap, link: _Link, outgoing: bool, batch: memoryview, size: int) -> None:
-    for at in range(0, len(batch), size):
-        tap(link.settings.neighbour, outgoing, bytes(batch[at : at + size]))
+def _show(tap: Tap, link: _Link, outgoing: bool, batch: framing.Batch) -> None:
+    for packet in batch.split():
+        tap(link.settings.neighbour, outgoing, packet)

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 from routerd.data.counters import no_drops
 from routerd.data.forwarder import Forwarder, blank
-from routerd.data.packet import PAYLOAD_STREAM
+from routerd.data.framing import Batch
+from routerd.data.packet import MAX_DATAGRAM, PAYLOAD_STREAM
 from routerd.data.sink import Sink
 from routerd.tables import Tables, Watcher
 
@@ -30,6 +31,7 @@ class MemoryForwarder(Watcher):
         self._forwarder = Forwarder(tables, self._sink, self.drops, self._emit)
         self._forwarder.on_payload = self._deliver
         self._outcome = Outcome([], [])
+        self._arrived = Batch()
         self._sent = 0
         tables.watchers.append(self)
 
@@ -45,7 +47,10 @@ class MemoryForwarder(Watcher):
 
     def receive(self, packet: bytes) -> Outcome:
         """A packet arrives from a neighbour."""
-        self._forwarder.receive(memoryview(packet), len(packet), len(packet), 0)
+        self._arrived.clear()
+        # One byte too many is malformed as surely as any more, and its length still has 16 bits.
+        self._arrived.append(memoryview(packet), 0, min(len(packet), MAX_DATAGRAM + 1))
+        self._forwarder.receive(self._arrived, 0)
         return self._finish()
 
     def _finish(self) -> Outcome:
@@ -53,9 +58,8 @@ class MemoryForwarder(Watcher):
         outcome, self._outcome = self._outcome, Outcome([], [])
         return outcome
 
-    def _emit(self, neighbour: int, batch: memoryview, size: int) -> None:
-        for at in range(0, len(batch), size):
-            self._outcome.copies.append((neighbour, bytes(batch[at : at + size])))
+    def _emit(self, neighbour: int, batch: Batch) -> None:
+        self._outcome.copies.extend((neighbour, packet) for packet in batch.split())
 
     def _deliver(self, group: int, source: int, payload: bytes) -> None:
         self._outcome.deliveries.append(Delivery(group, source, payload))

@@ -20,12 +20,18 @@ cdef extern from *:
 
 cdef enum:
     HEADER_SIZE = 36
+    DATAGRAM_HEADER_SIZE = 22
+    LENGTH_SIZE = 2
 
 
 cdef inline uint8_t *span(object view, Py_ssize_t at, Py_ssize_t size) except NULL:
-    if not PyMemoryView_Check(view) or at < 0 or at + size > PyMemoryView_GET_BUFFER(view).len:
+    if not PyMemoryView_Check(view) or at | size < 0 or at + size > PyMemoryView_GET_BUFFER(view).len:
         raise IndexError("outside the buffer")
     return <uint8_t *>PyMemoryView_GET_BUFFER(view).buf + at
+
+
+cdef inline int get16(const uint8_t *p) noexcept:
+    return p[0] << 8 | p[1]
 
 
 cdef inline uint32_t get32(const uint8_t *p) noexcept:
@@ -36,6 +42,10 @@ cdef inline uint32_t get32(const uint8_t *p) noexcept:
 
 cdef inline uint64_t get64(const uint8_t *p) noexcept:
     return <uint64_t>get32(p) << 32 | get32(p + 4)
+
+
+cdef inline void put16(uint8_t *p, int value) noexcept:
+    p[0], p[1] = value >> 8, <uint8_t>value
 
 
 cdef inline void put32(uint8_t *p, uint32_t value) noexcept:
@@ -59,6 +69,42 @@ cdef inline (int, int, int, int, int, uint32_t, uint32_t, int, int, uint64_t, in
     )
 
 
+cdef inline (int, int, int, int64_t, int64_t, int64_t) datagram_header(
+    object data, Py_ssize_t at
+) except *:
+    cdef const uint8_t *p = span(data, at, DATAGRAM_HEADER_SIZE)
+    return p[0], get16(p + 2), get16(p + 4), get32(p + 6), get32(p + 10), <int64_t>get64(p + 14)
+
+
+cdef inline int put_datagram_header(
+    object data, Py_ssize_t at, int version, int length, int continued, uint32_t datagrams,
+    uint32_t packets, int64_t started,
+) except -1:
+    cdef uint8_t *p = span(data, at, DATAGRAM_HEADER_SIZE)
+    put32(p, version << 24 | length)
+    put16(p + 4, continued)
+    put32(p + 6, datagrams)
+    put32(p + 10, packets)
+    put64(p + 14, started)
+    return 0
+
+
+cdef inline Py_ssize_t length(object data, Py_ssize_t at) except -1:
+    return get16(span(data, at, LENGTH_SIZE))
+
+
+cdef inline int put_length(object data, Py_ssize_t at, int value) except -1:
+    put16(span(data, at, LENGTH_SIZE), value)
+    return 0
+
+
+cdef inline int move(
+    object into, Py_ssize_t to, object data, Py_ssize_t at, Py_ssize_t size
+) except -1:
+    memcpy(span(into, to, size), span(data, at, size), size)
+    return 0
+
+
 cdef inline (int, int, uint32_t) branch(bytes plan, Py_ssize_t at) except *:
     if at < 0 or at + 8 > len(plan):
         raise IndexError("outside the plan")
@@ -70,14 +116,19 @@ cdef inline int bit_length(uint64_t value) noexcept:
     return 64 - __builtin_clzll(value) if value else 0
 
 
+cdef inline int increment(object counts, Py_ssize_t index) except -1:
+    (<int64_t *>span(counts, 8 * index, 8))[0] += 1
+    return 0
+
+
 cdef inline int copy(
     object into, Py_ssize_t to, object data, Py_ssize_t at, Py_ssize_t size,
     int hop_limit, uint32_t target, uint32_t sender, uint32_t label,
 ) except -1:
     if size < HEADER_SIZE:
         raise IndexError("shorter than a header")
+    move(into, to - LENGTH_SIZE, data, at - LENGTH_SIZE, LENGTH_SIZE + size)
     cdef uint8_t *p = span(into, to, size)
-    memcpy(p, span(data, at, size), size)
     p[2] = hop_limit
     p[3] = 0
     put32(p + 4, target << 16 | sender)
@@ -88,7 +139,7 @@ cdef inline int copy(
 cdef inline int stamp(
     object data, uint32_t group, uint32_t source, uint32_t stream, uint64_t sequence, int64_t sent
 ) except -1:
-    cdef uint8_t *p = span(data, 0, HEADER_SIZE)
+    cdef uint8_t *p = span(data, LENGTH_SIZE, HEADER_SIZE)
     put32(p + 12, group)
     put32(p + 16, source << 16 | stream)
     put64(p + 20, sequence)
@@ -96,13 +147,13 @@ cdef inline int stamp(
     return 0
 
 
-cdef inline int prefetch(list plans, object data, Py_ssize_t length, Py_ssize_t size) except -1:
-    cdef const uint8_t *p = span(data, 0, length)
-    cdef Py_ssize_t mask = len(plans) - 1, at = 0
+cdef inline int prefetch(list plans, object data, Py_ssize_t at, Py_ssize_t end) except -1:
+    cdef const uint8_t *p = span(data, 0, end)
+    cdef Py_ssize_t mask = len(plans) - 1
     cdef const char *plan
-    while size > 0 and mask >= 0 and at + HEADER_SIZE <= length:
-        plan = <const char *>PyList_GET_ITEM(plans, get32(p + at + 8) & mask)
+    while at >= 0 and mask >= 0 and at + LENGTH_SIZE + HEADER_SIZE <= end:
+        plan = <const char *>PyList_GET_ITEM(plans, get32(p + at + LENGTH_SIZE + 8) & mask)
         __builtin_prefetch(plan)
         __builtin_prefetch(plan + 56)  # A short plan may straddle two cache lines.
-        at += size
+        at += LENGTH_SIZE + get16(p + at)
     return 0

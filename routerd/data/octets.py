@@ -3,17 +3,33 @@
 import struct
 from collections.abc import Callable
 
-from routerd.data.packet import HEADER
+from routerd.data.packet import DATAGRAM_HEADER, HEADER, LENGTH
 
 BRANCH = struct.Struct("!HHI")
 """One branch of a plan: the neighbour to send by, the target, the label."""
 
 header: Callable[[memoryview, int], tuple[int, ...]] = HEADER.unpack_from
 branch: Callable[[bytes, int], tuple[int, ...]] = BRANCH.unpack_from
+datagram_header: Callable[[memoryview, int], tuple[int, ...]] = DATAGRAM_HEADER.unpack_from
+put_datagram_header: Callable[..., None] = DATAGRAM_HEADER.pack_into
+put_length: Callable[[memoryview, int, int], None] = LENGTH.pack_into
 bit_length: Callable[[int], int] = int.bit_length
 
 _address = struct.Struct("!BxHHI").pack_into
 _stamp = struct.Struct("!IHHQq").pack_into
+
+
+def length(data: memoryview, at: int) -> int:
+    return data[at] << 8 | data[at + 1]
+
+
+def move(into: memoryview, to: int, data: memoryview, at: int, size: int) -> None:
+    into[to : to + size] = data[at : at + size]
+
+
+def increment(counts: memoryview, index: int) -> None:
+    """`counts` has items of 64 bits."""
+    counts[index] += 1
 
 
 def copy(
@@ -27,15 +43,15 @@ def copy(
     sender: int,
     label: int,
 ) -> None:
-    """Copy a packet, and give the copy a new hop limit and address."""
-    into[to : to + size] = data[at : at + size]
+    """Copy a packet and the length in front of it, and give it a new hop limit and address."""
+    into[to - 2 : to + size] = data[at - 2 : at + size]
     _address(into, to + 2, hop_limit, target, sender, label)
 
 
 def stamp(data: memoryview, group: int, source: int, stream: int, sequence: int, sent: int) -> None:
-    """Fill in the fields that stay the same all the way."""
-    _stamp(data, 12, group, source, stream, sequence, sent)
+    """Fill in the fields that stay the same all the way. `data` starts with the length."""
+    _stamp(data, 14, group, source, stream, sequence, sent)
 
 
-def prefetch(plans: list[bytes], data: memoryview, length: int, size: int) -> None:
+def prefetch(plans: list[bytes], data: memoryview, at: int, end: int) -> None:
     """Compiled, this asks memory for all of a batch's plans at once, not one wait after another."""

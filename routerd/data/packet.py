@@ -1,25 +1,41 @@
-"""The data packet: a fixed big-endian header, a BIER bit string if flagged, a payload."""
+"""The data packet: a fixed big-endian header, a BIER bit string if flagged, a payload.
+
+A datagram of version 1 is one such packet. One of version 2 is a part of a stream of them, which
+`framing.py` cuts and joins.
+"""
 
 import struct
 from typing import NamedTuple
 
 VERSION = 1
+DATAGRAM_VERSION = 2
 BIER = 0x01
 """The one flag: a bit string follows the header, and stands in for target and label."""
 HOP_LIMIT = 255
 PAYLOAD_STREAM = 0
 """The stream id of applications' packets. Every other id is probe traffic."""
+UNICAST = 0xFFFF_FFFE
+"""In place of a group: the payload is an IP packet for the hosts of the target."""
+IPV6_GROUP = 0xFFFF_FFFF
+"""In place of a group: its IPv6 address is in front of the payload."""
+IPV6_BYTES = 16
 
 HEADER = struct.Struct("!BBBxHHIIHHQq")
 """Version, flags, hop limit, target, sender, label, group, source, stream, sequence, send time."""
 BIER_HEADER = struct.Struct("!HH")
 """The set number, and the bytes in the bit string that follows."""
+DATAGRAM_HEADER = struct.Struct("!BxHHIIq")
+"""Version, length, bytes that continue a packet, datagrams and packets so far, start time."""
+LENGTH = struct.Struct("!H")
+"""In front of each packet in a stream."""
 
 MAX_ROUTER = 0xFFFE
 MAX_BITSTRING_LENGTH = 4096
 MAX_DATAGRAM = 65_507
 MAX_SEGMENTS = 64
-"""Packets in one batch: the most that every kernel with UDP_SEGMENT takes."""
+"""Datagrams in one system call: the most that every kernel with UDP_SEGMENT takes."""
+MAX_BATCH = MAX_DATAGRAM - MAX_SEGMENTS * DATAGRAM_HEADER.size
+"""Bytes of a stream that one system call takes."""
 MAX_PAYLOAD = MAX_DATAGRAM - HEADER.size - BIER_HEADER.size - MAX_BITSTRING_LENGTH // 8
 
 
@@ -28,6 +44,8 @@ class MalformedPacketError(ValueError):
 
 
 class BitString(NamedTuple):
+    """The egresses that a BIER packet is for."""
+
     set: int
     bits: int
     """Bit `n` stands for the egress at position `set * bitstring_length + n`."""
@@ -36,6 +54,8 @@ class BitString(NamedTuple):
 
 
 class Packet(NamedTuple):
+    """A data packet as fields, for everything but the packet loop."""
+
     target: int
     label: int
     sender: int

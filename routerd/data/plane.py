@@ -48,6 +48,8 @@ class _OpenStream:
 
 
 class DataPlane(Watcher):
+    """A router's packet path: its links, its forwarder, and its sources and sinks of probes."""
+
     def __init__(self, tables: Tables, host: str, port: int = 0, rng: Random | None = None) -> None:
         self._tables = tables
         self._rng = rng or Random()
@@ -78,6 +80,15 @@ class DataPlane(Watcher):
         self._forwarder.on_payload = listener
 
     @property
+    def on_unicast(self) -> Callable[[int, bytes], None] | None:
+        """Takes the source router and the payload of each packet from another's `send_to`."""
+        return self._forwarder.on_unicast
+
+    @on_unicast.setter
+    def on_unicast(self, listener: Callable[[int, bytes], None] | None) -> None:
+        self._forwarder.on_unicast = listener
+
+    @property
     def tap(self) -> Tap | None:
         return self._links.tap
 
@@ -92,7 +103,7 @@ class DataPlane(Watcher):
         self._ring()
 
     def close(self) -> None:
-        self._socket.count_overflows()
+        self._links.count_losses()
         if self._loop and self._alarm:
             self._loop.remove_reader(self._socket.socket.fileno())
             self._alarm.close()
@@ -118,11 +129,18 @@ class DataPlane(Watcher):
         sequence = self._payloads_sent.get(group, 0)
         if group in self._tables.ingress:
             self._payloads_sent[group] = sequence + 1
-        if self._loop and not self._flushing:
-            self._flushing = True
-            self._loop.call_soon(self._flush)
+        self._flush_soon()
         self._forwarder.refresh()
         self._forwarder.originate(blank(payload), group, PAYLOAD_STREAM, sequence, time.time_ns())
+
+    def send_to(self, router: int, payload: bytes) -> None:
+        """As `send`, for the hosts of one other router."""
+        if len(payload) > MAX_PAYLOAD:
+            self._drops["too_big"] += 1
+            return
+        self._flush_soon()
+        self._forwarder.refresh()
+        self._forwarder.originate_unicast(blank(payload), router, time.time_ns())
 
     def open_stream(self, stream: Stream) -> None:
         """Opening the same stream again changes nothing; another with its id replaces it."""
@@ -168,6 +186,7 @@ class DataPlane(Watcher):
             return StreamReport()
         if group is not None:
             return StreamReport(sent=((group, stream.source.sent_to(group)),))
+        self._links.announce_counts()
         account = self._sink.accounts[id]
         drops = ((why, count - stream.drops[why]) for why, count in self._all_drops().items())
         return StreamReport(
@@ -240,6 +259,11 @@ class DataPlane(Watcher):
         if self._alarm:
             self._alarm.set(when)
 
+    def _flush_soon(self) -> None:
+        if self._loop and not self._flushing:
+            self._flushing = True
+            self._loop.call_soon(self._flush)
+
     def _flush(self) -> None:
         self._flushing = False
         self._forwarder.flush()
@@ -252,5 +276,5 @@ class DataPlane(Watcher):
         return sum(link.packets_sent for link in self._links.counters().values())
 
     def _all_drops(self) -> dict[str, int]:
-        self._socket.count_overflows()
+        self._links.count_losses()
         return dict(self._drops)

@@ -23,7 +23,7 @@ cdef class Account:
     cdef public int64_t stopped
     cdef readonly int64_t payload_bytes
     cdef list recent
-    cdef long long[::1] buckets
+    cdef object buckets
 
     @cython.locals(slot=Py_ssize_t, tally=Tally, found=Tally)
     cdef Tally find(self, int64_t key)

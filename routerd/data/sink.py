@@ -3,7 +3,6 @@
 Times are wall-clock nanoseconds. `sink.pxd` gives the C types.
 """
 
-from array import array
 from bisect import bisect_left
 from collections import OrderedDict, deque
 from collections.abc import Sequence
@@ -65,7 +64,7 @@ class Account:
         self.stopped = _NEVER
         self.payload_bytes = 0
         """Of the packets that arrived before the stream stopped."""
-        self.buckets = array("q", bytes(8 * (_bucket(_MAX_DELAY) + 1)))
+        self.buckets = memoryview(bytearray(8 * (_bucket(_MAX_DELAY) + 1))).cast("q")
 
     def ranges(self) -> tuple[SequenceRange, ...]:
         folded = [self.folded] if self.folded.received else []
@@ -212,7 +211,7 @@ class Sink:
         if delay != self._delay:
             self._delay = delay
             self._bucket = _bucket(min(delay, _MAX_DELAY))
-        account.buckets[self._bucket] += 1
+        octets.increment(account.buckets, self._bucket)
         if now <= account.stopped:
             account.payload_bytes += size
         self.packets += 1

@@ -1,4 +1,4 @@
-"""A UDP socket that moves a batch of packets in one system call, where the system can."""
+"""A UDP socket that moves a batch of datagrams in one system call, where the system can."""
 
 import errno
 import socket
@@ -13,6 +13,11 @@ from routerd.settings import Address
 _MAX_DATAGRAM = packet.MAX_DATAGRAM
 _MAX_SEGMENTS = packet.MAX_SEGMENTS
 
+_IP_AND_UDP_HEADERS = 28
+_LEAST_MTU = 576
+_USUAL_MTU = 1500
+
+_IP_MTU = 14
 _SO_MEMINFO = 55
 _MEMINFO = struct.Struct("=32xI")
 """Its ninth word counts the datagrams that found the receive buffer full."""
@@ -29,8 +34,12 @@ _REASONS = {
 
 
 class BatchSocket:
+    """A non-blocking UDP socket, with segmentation and receive offload if the kernel has them."""
+
     def __init__(self, host: str, port: int, drops: dict[str, int]) -> None:
+        self._host = host
         self._drops = drops
+        self.failure = ""
         self.socket = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
         try:
             self.socket.bind((host, port))
@@ -45,45 +54,61 @@ class BatchSocket:
         self._segments = self._offer(UDP_SEGMENT, 0)
         self._offer(UDP_GRO, 1)
         self._refused: dict[Address, int] = {}
-        """The least packet size that cannot be batched towards an address."""
+        """The least datagram size that cannot be batched towards an address."""
+        self._sizes: dict[Address, int] = {}
         self._overflows = 0
         self.buffer = memoryview(bytearray(65_535))
 
     def receive(self) -> tuple[int, int, Address] | None:
-        """Read into `buffer`: the bytes read, the size of each packet, and who sent them."""
+        """Read into `buffer`: the bytes read, the size of each datagram, and who sent them."""
         return syscalls.receive(self.socket, self.buffer)
 
-    def send(self, batch: memoryview, size: int, address: Address) -> int:
-        """Send packets of one size, count those that fail as drops, and say how many went."""
-        length = len(batch)
+    def send(self, data: memoryview, size: int, address: Address) -> int:
+        """Send datagrams of `size` bytes and a shorter last one, and say how many bytes went.
+
+        It stops at the first error, and `failure` then has the drop reason.
+        """
+        length, at = len(data), 0
         # IP fragments a single datagram that exceeds the MTU, which it never does to a segment.
-        singly = not self._segments or size >= self._refused.get(address, length)
-        most = size if singly else max(min(_MAX_SEGMENTS, _MAX_DATAGRAM // size), 1) * size
-        sent = at = 0
+        singly = length <= size or not self._segments or size >= self._refused.get(address, length)
         while at < length:
-            part = min(most, length - at)
-            error = syscalls.send(self.socket, batch, at, part, size, address)
+            part = length - at
+            if singly:
+                part = min(part, size)
+            elif part > min(_MAX_DATAGRAM, _MAX_SEGMENTS * size):
+                part = max(min(_MAX_SEGMENTS, _MAX_DATAGRAM // size), 1) * size
+            error = syscalls.send(self.socket, data, at, part, min(part, size), address)
             if not error:
-                sent += part // size
+                at += part
             elif part > size and error in _REFUSALS:
-                self._refused[address] = most = size
-                continue
+                self._refused[address], singly = size, True
+                self._sizes.pop(address, None)
             else:
-                self._drops[_REASONS.get(error, "no_link")] += part // size
-            at += part
-        return sent
+                self.failure = _REASONS.get(error, "no_link")
+                break
+        return at
 
-    def forget(self, address: Address) -> None:
-        self._refused.pop(address, None)
+    def datagram_size(self, address: Address) -> int:
+        """The longest datagram that reaches an address in one piece, as far as the kernel knows."""
+        size = self._sizes.get(address)
+        if size is None:
+            size = self._sizes[address] = _path_mtu(self._host, address) - _IP_AND_UDP_HEADERS
+        return size
 
-    def count_overflows(self) -> None:
-        """Add the kernel's drops to ours. It counts a dropped batch as one, whatever its length."""
+    def forget_paths(self) -> None:
+        self._sizes.clear()
+        self._refused.clear()
+
+    def count_overflows(self) -> int:
+        """Add the kernel's new drops to ours, and return them. To it, a batch is one drop."""
+        before = self._overflows
         if sys.platform == "linux":
             with suppress(OSError, struct.error):
                 info = self.socket.getsockopt(socket.SOL_SOCKET, _SO_MEMINFO, _MEMINFO.size)
-                (overflows,) = _MEMINFO.unpack(info)
-                self._drops["overload"] += (overflows - self._overflows) % 2**32
-                self._overflows = overflows
+                (self._overflows,) = _MEMINFO.unpack(info)
+        new = (self._overflows - before) % 2**32
+        self._drops["overload"] += new
+        return new
 
     def _offer(self, option: int, value: int) -> bool:
         if sys.platform == "linux":
@@ -98,3 +123,14 @@ class BatchSocket:
             with suppress(OSError):
                 self.socket.setsockopt(socket.SOL_SOCKET, option, size)
                 return
+
+
+def _path_mtu(host: str, address: Address) -> int:
+    """Connecting a UDP socket looks up the route, and sends nothing."""
+    if sys.platform == "linux":
+        with suppress(OSError), socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as probe:
+            probe.bind((host, 0))
+            probe.connect(address)
+            mtu = probe.getsockopt(socket.IPPROTO_IP, _IP_MTU)
+            return min(max(mtu, _LEAST_MTU), _MAX_DATAGRAM + _IP_AND_UDP_HEADERS)
+    return _USUAL_MTU

@@ -3,6 +3,7 @@
 import json
 import struct
 import subprocess
+from ipaddress import IPv6Address
 from itertools import count
 from pathlib import Path
 from random import Random
@@ -22,6 +23,7 @@ from routerd.hosts.ipv4 import dotted
 from tests.aggcast.applications import PATIENCE, interrupt, line, started
 from tests.aggcast.commands import COMMAND, aggcast, aggcast_json
 from tests.prerequisites import need_tool
+from tests.routerd.data.streams import cut
 from tests.routerd.hosts import plain
 
 GROUP = "232.1.0.1"
@@ -222,6 +224,51 @@ def test_the_dissector_reads_bier_and_survives_every_truncation(tmp_path):
     assert (first["aggcast.data.bier.set"], first["aggcast.data.bier.bits"]) == (["3"], ["01:05"])
     assert "2001" in first["aggcast.data.sent"][0]
     assert sum("aggcast.reject.final" in fields for fields in packets) == 1
+
+
+@pytest.mark.slow
+def test_the_dissector_finds_the_packets_in_a_stream_of_datagrams(tmp_path):
+    sizes = [0, 1500, 64, 64, 4000, 576, 1500, 1500, 9, 1411, 30]
+    packets = [
+        packet.encode(packet.Packet(1, 0, 2, plain.ip(GROUP), 2, 7, n, 0, bytes([n]) * size))
+        for n, size in enumerate(sizes)
+    ]
+    whole, offloaded, lossy, damaged = (cut(packets, 1472, started) for started in (1, 2, 3, 4))
+    _, lost = lossy.pop(2)
+    frames = [data for data, _ in whole + lossy] + [b"".join(data for data, _ in offloaded)]
+    found = [
+        (int(number), payload)
+        for fields in dissected(write_pcap(tmp_path / "stream.pcap", frames))
+        for number, payload in zip(
+            [n for n in fields.get("aggcast.data.sequence", ()) if n != "0"],
+            fields.get("aggcast.data.payload", ()),
+            strict=True,
+        )
+    ]
+    expected = [(n, ":".join([f"{n:02x}"] * size)) for n, size in enumerate(sizes) if size]
+    assert found == expected + [each for each in expected if each[0] not in lost] + expected
+    rng, broken = Random(1), [bytearray(data) for data, _ in damaged * 20]
+    for data in broken:
+        data[rng.randrange(70)] = rng.randrange(256)
+    assert len(dissected(write_pcap(tmp_path / "broken.pcap", map(bytes, broken)))) == len(broken)
+
+
+@pytest.mark.slow
+def test_the_dissector_names_ipv6_groups_and_unicast(tmp_path):
+    group = IPv6Address("ff3e::8000:1")
+    inner = bytes.fromhex("6000000000003b01") + IPv6Address("fd00::1").packed + group.packed
+    frames = [
+        packet.encode(packet.Packet(1, 0, 2, packet.IPV6_GROUP, 2, payload=group.packed + inner)),
+        packet.encode(packet.Packet(1, 0, 2, packet.UNICAST, 2, payload=inner)),
+        *on_the_wire([messages.Join(int(group), 1)]),
+    ]
+    path = write_pcap(tmp_path / "six.pcap", frames)
+    multicast, unicast, *control = dissected(path)
+    assert multicast["aggcast.data.group6"] == multicast["ipv6.dst"] == [str(group)]
+    assert "aggcast.data.unicast" in unicast and unicast["ipv6.src"] == ["fd00::1"]
+    assert [str(group)] in [fields.get("aggcast.join.group6") for fields in control]
+    summary = tshark(path)
+    assert all(text in summary for text in (f"DATA {group} #0", "DATA unicast", f"group={group} "))
 
 
 @pytest.mark.slow

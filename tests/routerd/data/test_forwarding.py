@@ -6,12 +6,22 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from routerd.data.counters import no_drops
-from routerd.data.forwarder import Forwarder
+from routerd.data.forwarder import Forwarder, blank
 from routerd.data.memory import MemoryForwarder
-from routerd.data.packet import BitString, MalformedPacketError, Packet, decode, encode
+from routerd.data.packet import (
+    IPV6_GROUP,
+    MAX_BATCH,
+    UNICAST,
+    BitString,
+    MalformedPacketError,
+    Packet,
+    decode,
+    encode,
+)
 from routerd.data.sink import Sink
 from routerd.tables import Entry, Ingress, Tables
 from tests.routerd.data.plain import PlainRouter
+from tests.routerd.data.streams import batch_of
 
 ROUTERS, LABELS, GROUPS = 12, 5, 3
 GROUP = 0xE8000001
@@ -92,9 +102,9 @@ def test_forwarding_agrees_with_the_plain_rules_while_tables_change():
 def test_a_batch_is_forwarded_like_its_packets_one_by_one():
     rng, tables, drops, batched = Random(2), Tables(), no_drops(), []
 
-    def emit(neighbour, batch, size):
-        assert len(batch) <= min(64 * size, 65_507)
-        batched.extend((neighbour, bytes(batch[i : i + size])) for i in range(0, len(batch), size))
+    def emit(neighbour, batch):
+        assert batch.end - batch.start <= MAX_BATCH
+        batched.extend((neighbour, packet) for packet in batch.split())
 
     forwarder = Forwarder(tables, Sink(tables.egress, drops), drops, emit)
     single = MemoryForwarder(tables)
@@ -104,9 +114,9 @@ def test_a_batch_is_forwarded_like_its_packets_one_by_one():
         count = min(128, 65_507 // size)
         packets = [random_packet(rng, tables).ljust(size)[:size] for _ in range(count)]
         packets[-1] = packets[-1][: rng.randint(1, size)]
-        data = memoryview(b"".join(packets))
+        packets += [random_packet(rng, tables) for _ in range(20)]
         batched.clear()
-        forwarder.receive(data, len(data), size, 0)
+        forwarder.receive(batch_of(packets), 0)
         forwarder.flush()
         expected = [copy for packet in packets for copy in single.receive(packet).copies]
         assert sorted(batched, key=lambda c: c[0]) == sorted(expected, key=lambda c: c[0])
@@ -170,6 +180,41 @@ def test_bier_copies_of_one_set_share_their_links(length, crossings):
     for own in tables:
         own.set_egress(GROUP, True)
     assert carry(tables) == ([1, 2, 5, 9], crossings)
+
+
+@pytest.mark.parametrize("bitstring_length", [0, 4])
+def test_an_ipv6_group_is_named_in_front_of_the_payload(bitstring_length):
+    group, tables = 0xFF3E << 112 | GROUP, chain(2, bitstring_length)
+    tables[0].set_ingress(group, Ingress(((1, 0),)))
+    for own in tables:
+        own.set_egress(group, True)
+    near, far = map(MemoryForwarder, tables)
+    [(_, copy)], at_home = near.send(group, b"hello")
+    assert (decode(copy).group, decode(copy).payload) == (IPV6_GROUP, group.to_bytes(16) + b"hello")
+    assert far.receive(copy).deliveries == at_home == [(group, 0, b"hello")]
+    for payload in (b"\xff" * 15, bytes(16), (group + 1).to_bytes(16)):
+        assert far.receive(encode(Packet(1, 0, 0, IPV6_GROUP, 0, payload=payload))) == ([], [])
+    assert +Counter(far.drops) == {"malformed": 2, "leak": 1}
+
+
+def test_unicast_follows_the_next_hops_to_a_listener():
+    drops, sent, heard = no_drops(), [], []
+    first, middle, last = (
+        Forwarder(
+            own, Sink(set(), drops), drops, lambda to, batch: sent.append((to, *batch.split()))
+        )
+        for own in chain(3)
+    )
+    for target in (2, 7):
+        first.originate_unicast(blank(b"ping"), target, 0)
+    first.flush()
+    middle.receive(batch_of([sent[0][1]]), 0)
+    middle.flush()
+    assert [(to, decode(copy).group) for to, copy in sent] == [(1, UNICAST), (2, UNICAST)]
+    last.receive(batch_of([sent[1][1]]), 0)
+    last.on_unicast = lambda *arrival: heard.append(arrival)
+    last.receive(batch_of([sent[1][1]]), 0)
+    assert (heard, +Counter(drops)) == ([(0, b"ping")], {"no_route": 1, "leak": 1})
 
 
 def test_a_long_chain_of_a_routers_own_entries_ends():

@@ -1,15 +1,20 @@
 import asyncio
 import socket
+import subprocess
 import sys
 import time
+from collections import Counter
+from pathlib import Path
 
 import pytest
 import uvloop
 
 from routerd.data.packet import Packet, decode, encode
 from routerd.data.plane import MAX_PAYLOAD, MAX_STREAMS, DataPlane
-from routerd.settings import LinkSettings, Spell, Stream, StreamReport
+from routerd.settings import LinkSettings, SequenceRange, Stream, StreamReport
 from routerd.tables import Ingress, Tables
+from tests.prerequisites import need, need_root, need_tool
+from tests.routerd.data.streams import cut
 
 GROUP, HOST = 0xE8000001, "127.0.0.1"
 
@@ -95,7 +100,7 @@ async def test_reports_and_counters_tell_the_same_story(chain):
         300,
         300,
     )
-    assert last.spells == (Spell(GROUP, 0, 0, 299, 300, 0),)
+    assert last.ranges == (SequenceRange(GROUP, 0, 0, 299, 300, 0),)
     assert (last.delivered_bytes, sum(n for _, n in last.delays)) == (30_000, 300)
     assert chain.middle.counters().links == {
         0: (0, 0, 300, 40_800, 0, 0),
@@ -114,11 +119,11 @@ async def test_a_running_stream_follows_the_tables(chain):
     chain.tables[0].set_ingress(GROUP, None)
     chain.probe(Stream(1, 8e5, 100))
     chain.tables[0].set_ingress(GROUP, Ingress(((2, 0),)))
-    await until(lambda: chain.last.stream_report(1).spells)
+    await until(lambda: chain.last.stream_report(1).ranges)
     chain.tables[2].set_egress(GROUP, False)
     await until(lambda: chain.last.counters().drops["leak"])
     chain.tables[2].set_egress(GROUP, True)
-    await until(lambda: len(chain.last.stream_report(1).spells) == 2)
+    await until(lambda: len(chain.last.stream_report(1).ranges) == 2)
     chain.first.stop_stream(1)
     assert not chain.first.stream_report(1).sending
     assert chain.last.counters().lost == 0
@@ -181,6 +186,82 @@ async def test_only_a_neighbours_well_formed_packets_are_forwarded(chain):
         await until(lambda: chain.payloads)
     assert chain.payloads == [(GROUP, 0, b"good")]
     assert chain.last.counters().drops["malformed"] == 3
+
+
+@on_a_chain
+async def test_unicast_crosses_to_another_routers_listener(chain):
+    heard = []
+    chain.last.on_unicast = lambda *arrival: heard.append(arrival)
+    for payload in (bytes(MAX_PAYLOAD + 1), b"ping"):
+        chain.first.send_to(2, payload)
+    await until(lambda: heard)
+    assert (heard, chain.first.counters().drops["too_big"]) == ([(0, b"ping")], 1)
+
+
+@on_a_chain
+async def test_the_packets_of_a_datagram_that_the_real_network_loses_are_counted(chain):
+    payloads = [bytes([n]) * 500 for n in range(12)]
+    packets = [encode(Packet(2, 0, 1, GROUP, 0, 0, n, 0, each)) for n, each in enumerate(payloads)]
+    with socket.socket(type=socket.SOCK_DGRAM) as peer:
+        peer.bind((HOST, 0))
+        chain.link(2, data_port=peer.getsockname()[1])
+        datagrams = cut(packets, 1472)
+        _, lost = datagrams.pop(1)
+        for data, _ in datagrams:
+            peer.sendto(data, (HOST, chain.last.port))
+        await until(lambda: len(chain.payloads) == 12 - len(lost))
+    assert [got for *_, got in chain.payloads] == [p for p in payloads if p[0] not in lost]
+    assert +Counter(chain.last.counters().drops) == {"missing": len(lost)}
+
+
+@on_a_chain
+async def test_every_packet_that_a_full_socket_buffer_loses_is_counted(chain):
+    need(sys.platform == "linux", "only Linux tells of a full buffer")
+    chain.first.open_stream(Stream(1, 1, 1))
+    for _ in range(1000):  # 40 MB in one turn, so that nobody reads meanwhile
+        chain.first.send(GROUP, bytes(20_000))
+        chain.first.send(GROUP, bytes(20_000))
+
+    def accounted_for():
+        chain.first.stream_report(1)
+        chain.middle.open_stream(Stream(1, 1, 1))
+        chain.middle.stream_report(1)
+        dropped = sum(plane.counters().drops["overload"] for plane in chain.planes)
+        return dropped and dropped + len(chain.payloads) >= 2000
+
+    await until(lambda: chain.payloads)
+    await until(lambda: chain.middle.counters().links[0].packets_received == len(chain.payloads))
+    await until(accounted_for)
+    drops = sum((Counter(plane.counters().drops) for plane in chain.planes), Counter())
+    assert drops == {"overload": 2000 - len(chain.payloads)}
+
+
+@on_a_chain
+async def cross_a_narrow_path(chain):
+    def counted(name):
+        rows = [row.split() for row in Path("/proc/net/snmp").read_text().splitlines()]
+        return next(int(rows[n + 1][row.index(name)]) for n, row in enumerate(rows) if name in row)
+
+    payloads = [bytes([n]) * size for n, size in enumerate([1500, 64, 576] * 20 + [MAX_PAYLOAD])]
+    for mtu, fragments in [(1500, False), (1280, True), (1280, False)]:
+        subprocess.run(f"ip link set lo up mtu {mtu}".split(), check=True)
+        before, calls = counted("FragCreates"), counted("InDatagrams")
+        chain.payloads.clear()
+        for payload in payloads:
+            chain.first.send(GROUP, payload)
+        await until(lambda: len(chain.payloads) == len(payloads))
+        assert [got for *_, got in chain.payloads] == payloads
+        assert (counted("FragCreates") > before) == fragments
+        assert fragments or counted("InDatagrams") - calls <= 6
+
+
+@pytest.mark.slow
+def test_datagrams_fit_a_real_mtu_and_follow_it_when_it_shrinks():
+    need_root()
+    need_tool("unshare", "ip")
+    script = "import tests.routerd.data.test_plane as tests; tests.cross_a_narrow_path()"
+    command = ["unshare", "--net", sys.executable, "-c", script]
+    subprocess.run(command, cwd=Path(__file__).parents[3], check=True)
 
 
 @on_a_chain

@@ -30,8 +30,8 @@ class Bench:
             self.set(group, rate)
         self.source.start()
 
-    def emit(self, neighbour, batch, size):
-        self.packets += [decode(bytes(batch[i : i + size])) for i in range(0, len(batch), size)]
+    def emit(self, neighbour, batch):
+        self.packets += map(decode, batch.split())
 
     def set(self, group, rate):
         self.tables.set_ingress(group, None if rate == "gone" else Ingress(((1, 0),), rate))

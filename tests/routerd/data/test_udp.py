@@ -5,7 +5,6 @@ import select
 import socket
 import subprocess
 import sys
-from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -62,7 +61,10 @@ def linux():
 def exchange(sender, receiver, count, size):
     """Check that a batch arrives intact, and return the reads that it took."""
     packets = [n.to_bytes(size) for n in range(count)]
-    assert sender.send(memoryview(b"".join(packets)), size, ("127.0.0.1", receiver.port)) == count
+    assert (
+        sender.send(memoryview(b"".join(packets)), size, ("127.0.0.1", receiver.port))
+        == count * size
+    )
     got, reads = [], 0
     while len(got) < count:
         assert select.select([receiver.socket], [], [], 30)[0]
@@ -104,12 +106,13 @@ def test_a_read_names_its_sender(linux, make, host):
         assert receiver.receive() == (len(payload), len(payload), (host, sender.port))
 
 
-def test_what_the_kernel_will_not_send_is_counted(linux, make):
-    sender, drops = make()
+def test_what_the_kernel_will_not_send_has_a_reason(linux, make):
+    sender, _ = make()
     assert sender.send(memoryview(bytes(65_508)), 65_508, ("127.0.0.1", sender.port)) == 0
+    assert sender.failure == "too_big"
     sender.socket.close()
     assert sender.send(memoryview(bytes(700)), 100, ("127.0.0.1", sender.port)) == 0
-    assert (+Counter(drops), sender.receive()) == ({"too_big": 1, "no_link": 7}, None)
+    assert (sender.failure, sender.receive()) == ("no_link", None)
 
 
 def test_a_system_without_batching_talks_to_one_with_it(make, monkeypatch):
@@ -123,10 +126,10 @@ def test_a_system_without_batching_talks_to_one_with_it(make, monkeypatch):
     ("code", "reason"),
     [(errno.EAGAIN, "overload"), (errno.ENOBUFS, "overload"), (errno.ENETUNREACH, "no_link")],
 )
-def test_a_failed_send_is_counted(linux, make, code, reason):
-    sender, drops = make(code=code, above=0)
+def test_a_failed_send_has_a_reason(linux, make, code, reason):
+    sender, _ = make(code=code, above=0)
     assert sender.send(memoryview(bytes(700)), 100, ("127.0.0.1", sender.port)) == 0
-    assert drops[reason] == 7
+    assert sender.failure == reason
 
 
 def test_a_full_receive_buffer_is_counted_once_as_overload(linux, make):
