@@ -38,6 +38,12 @@ def up(
     forward_ttl1: Annotated[
         bool, Option("--forward-ttl1", help="Forward what hosts send with TTL 1.")
     ] = False,
+    unicast: Annotated[
+        bool,
+        Option(
+            "--unicast", help="Also forward unicast on the interfaces given; --hosts always does."
+        ),
+    ] = False,
     json: Json = False,
 ) -> None:
     """Start a lab, or whatever is missing of one that is up."""
@@ -53,6 +59,7 @@ def up(
             interfaces=_pairs(interface, "--interface", "ROUTER=NAME"),
             igmp=_pairs(igmp, "--igmp", "KEY=VALUE"),
             forward_ttl1=forward_ttl1,
+            unicast=unicast,
         )
     status = lab.status()
     if json:
@@ -109,6 +116,8 @@ def status(lab: "Lab", json: Json = False) -> None:
     keys = "topology", "scheme", "groups", "degraded_groups", "unserved_members", "converged"
     broken = [f"{link.a} – {link.b}" for link in now.links if not link.up]
     summary = {key: getattr(now, key) for key in keys}
+    if now.error:
+        summary["error" if now.failed else "earlier_error"] = now.error
     summary["nearly_full"] = [
         r.name for r in now.routers if r.capacity and r.entries >= _NEARLY_FULL * r.capacity
     ]

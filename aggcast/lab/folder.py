@@ -62,6 +62,8 @@ class Record(BaseModel):
     """The routers that get a host in a namespace."""
     namespaces: str | None = None
     """What the names of its namespaces start with. It is recorded before any of them is made."""
+    switch: str | None = None
+    """The kind of switch that forwards in place of the routers, which are then its agents."""
 
     def settings(self) -> "Record":
         """What the user chose, without what the lab owns."""

@@ -1,5 +1,7 @@
 """What a network must be like to run on Open vSwitch."""
 
+from collections.abc import Mapping
+
 from topologies.errors import InputError
 from topologies.model import Topology
 
@@ -18,3 +20,14 @@ def neighbours_of(topology: Topology) -> list[list[int]]:
         neighbours[link.a].append(link.b)
         neighbours[link.b].append(link.a)
     return neighbours
+
+
+def check(
+    kind: str,
+    topology: Topology,
+    bitstring_length: int,
+    hosts: bool,
+    interfaces: Mapping[str, str],
+) -> None:
+    """Refuse a lab that cannot run on switches, before anything starts."""
+    raise InputError("a lab cannot run on switches; `aggcast export` writes their flows")
