@@ -1,7 +1,7 @@
 """What a set of tables costs: the figures of `evaluate` and `run`, found by walking the tables."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from operator import attrgetter
@@ -11,6 +11,7 @@ from pydantic import BaseModel
 
 from manager.controller import Controller
 from manager.loads import LinkTraffic, RateSum, directions
+from manager.schemes.base import Held
 from manager.state import ingress_of
 from manager.walk import Walker
 from routerd.data.packet import BIER_HEADER
@@ -73,6 +74,18 @@ class Report(BaseModel, frozen=True):
     """Label entries added or removed on the way to this state."""
     control_messages: int
     """Joins, leaves, entry changes and hop-by-hop messages, before batching, with no retries."""
+
+
+def transit_entries(labels: Held, entered: Collection[Branch]) -> int:
+    """Cui's transit state (§V): entries on routers where no traffic enters or leaves the tree.
+
+    `entered` are the entries that an ingress entry on the same router leads to.
+    """
+    return sum(
+        not entry.deliver and (router, label) not in entered
+        for router, entries in enumerate(labels)
+        for label, entry in entries.items()
+    )
 
 
 class _Alike(NamedTuple):
@@ -164,20 +177,16 @@ class Snapshot:
         totals = self._totals
         routers = self.routes.topology.routers
         core = [len(t) for t, r in zip(self.labels, routers, strict=True) if r.role != "attached"]
-        transit, branches = 0, totals.fanout
-        for router, labels in enumerate(self.labels):
-            for label, entry in labels.items():
-                transit += not entry.deliver and (router, label) not in totals.entered
-                branches += len(entry.branches)
+        branches = sum(len(entry.branches) for labels in self.labels for entry in labels.values())
         shortest, bits = totals.shortest_crossings, self._bitstring_length
         return Report(
             groups=len(self._groups),
             entries=sum(map(len, self.labels)),
             core_entries=sum(core),
             max_entries=max(core, default=0),
-            transit_entries=transit,
+            transit_entries=transit_entries(self.labels, totals.entered),
             native_core_entries=totals.native_core_entries,
-            branches=branches,
+            branches=branches + totals.fanout,
             max_fanout=totals.max_fanout,
             mean_fanout=totals.fanout / max(totals.ingress_entries, 1),
             edge_entries=totals.ingress_entries + totals.egress_entries,

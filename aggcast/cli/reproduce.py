@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Argument, Option, Typer
 
 from aggcast.cli.flags import Json
-from aggcast.cli.output import print_json, print_table, progress
+from aggcast.cli.output import print_json, print_note, print_table, progress
 from aggcast.cli.sweep import Formats, Fresh, Jobs, Scheduler, fail_if_any_did, run_with_progress
 from topologies.errors import InputError
 
@@ -59,8 +59,11 @@ def reproduce(
         for part in parts:
             rows = [(c.claim, c.published, c.ours, c.verdict) for c in part.findings.claims]
             print_table(("claim", "published", "ours", "verdict"), rows, part.experiment.title, 4)
+            for claim in part.findings.claims:
+                if claim.note:
+                    print_note(f"- {claim.claim}. {claim.note}", "  ")
             if part.overloaded_runs:
-                print(f"{part.overloaded_runs} live runs were overloaded, and decide nothing")
+                print(f"{part.overloaded_runs} live runs were overloaded, and decide nothing.")
             print()
         print(f"Wrote {output / 'report.html'}, with the data and plots beside it")
     fail_if_any_did(run)

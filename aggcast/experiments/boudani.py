@@ -49,7 +49,7 @@ def measure_state(topology: str, scheme: str, seed: int) -> Iterator[Row]:
     network = topology_of(scenario)
     core = len(network.routers) - len(network.edges)
     groups = workload_of(scenario, network).groups
-    for row in growth(network, choice_of(scenario), groups, _STEP):
+    for _, row in growth(network, choice_of(scenario), groups, _STEP):
         ends = [(group.sources, group.members) for group in groups[: row["groups"]]]
         trees = set(ends) if scheme in ("am", "mmt2") else ends
         at_ends = sum(1 + members.bit_count() for _, members in trees)  # footnote 4
@@ -107,14 +107,23 @@ def judge(results: Results) -> Findings:
         seconds <= _PUBLISHED_SECONDS,
         [seconds],
     )
-    return Findings([*_rankings(state.where(groups=_GROUPS)), _cheaper_paths(cost), speed], charts)
+    found = [
+        *_rankings(state.where(groups=_GROUPS)),
+        claims.foregone(
+            _cheaper_paths(cost),
+            "MMT follows shortest paths from the source, and no path is cheaper. The paper's text"
+            " gives no size to compare with.",
+        ),
+        claims.foregone(speed, "Times on machines twenty years apart cannot be compared."),
+    ]
+    return Findings(found, charts)
 
 
 def _rankings(full: Results) -> Iterator[Claim]:
     orders = {"abilene": ("mmt2", "am", "mmt", "pim"), "mci": ("mmt2", "mmt", "am", "pim")}
     for figure, (name, order) in enumerate(orders.items(), 3):
         for column, what in _COUNTS.items():
-            ranked = {s: full.mean(column, topology=name, scheme=s) for s in order}
+            ranked = {s: full.where(topology=name, scheme=s).estimate(column) for s in order}
             yield claims.ascending(f"{what} on {name}, 5,000 groups (Fig. {figure})", ranked)
 
 

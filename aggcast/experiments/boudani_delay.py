@@ -41,12 +41,16 @@ def cells(scope: Scope) -> list[Cell]:
 
 def judge(results: Results) -> Findings:
     lookups = {
-        scheme: results.mean("multicast_lookups", scheme=scheme) for scheme in _SCHEMES[::-1]
+        scheme: results.where(scheme=scheme).estimate("multicast_lookups")
+        for scheme in _SCHEMES[::-1]
     }
     saved = pairs.paired_saving(results, "delay_p50_seconds", "mmt", "pim", ["receivers", "seed"])
     found = [
-        claims.ascending("Lookups in the core's multicast tables, for one packet (§IV-B)", lookups),
-        claims.delay_saving("Measured delay that MMT saves over PIM-MPLS (§IV-B)", (0, 1), saved),
+        claims.foregone(
+            claims.ascending("Lookups in the core's multicast tables, per packet (§IV-B)", lookups),
+            "A tree's branching routers are always among its routers.",
+        ),
+        claims.improvement("Measured delay that MMT saves over PIM-MPLS (§IV-B)", (0, 1), saved),
         Claim(
             "MPLS forwards a packet faster than PIM-SM (Fig. 5)",
             "25%",

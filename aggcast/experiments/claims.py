@@ -1,7 +1,8 @@
 """A paper's claim beside our figure, and the rules that turn the two into a verdict.
 
 Every paper is held to the same tolerances. A figure that was not measured is NaN, and a claim that
-rests on one is not judged.
+rests on one is not judged. Neither is a claim whose verdict was settled before the run, by one of
+our assumptions or by arithmetic: see `foregone`.
 """
 
 import math
@@ -19,6 +20,8 @@ Verdict = Literal["reproduces", "does not reproduce", "not judged"]
 
 
 class Claim(NamedTuple):
+    """What a paper says, what we measured, and the verdict."""
+
     claim: str
     published: str
     ours: str
@@ -36,9 +39,15 @@ def judged(
     return Claim(claim, published, ours, rule, "reproduces" if holds else "does not reproduce")
 
 
+def foregone(claim: Claim, why: str) -> Claim:
+    """Keep the figures of a claim that could not have come out the other way, without a verdict."""
+    return claim._replace(verdict="not judged", rule="none", note=f"{why} {claim.note}".strip())
+
+
 def share_near(claim: str, published: float, ours: float, note: str = "") -> Claim:
-    holds = abs(ours - published) <= SHARE_TOLERANCE
-    rule = f"within {100 * SHARE_TOLERANCE:g} points"
+    """A small effect has a smaller tolerance, so that no effect at all never passes for it."""
+    tolerance = min(SHARE_TOLERANCE, abs(published) / 2)
+    holds, rule = abs(ours - published) <= tolerance, f"within {100 * tolerance:g} points"
     return judged(claim, share(published), share(ours), rule, holds, [ours])._replace(note=note)
 
 
@@ -48,27 +57,30 @@ def count_near(claim: str, published: float, ours: float, note: str = "") -> Cla
     return judged(claim, count(published), count(ours), rule, holds, [ours])._replace(note=note)
 
 
-def ascending(claim: str, figures: Mapping[str, float]) -> Claim:
+def ascending(claim: str, figures: Mapping[str, Estimate]) -> Claim:
     """The paper ranks these from least to most."""
-    ours = ", ".join(f"{name} {count(figure)}" for name, figure in figures.items())
-    holds = all(less < more for less, more in pairwise(figures.values()))
-    return judged(claim, " < ".join(figures), ours, "the same order", holds, figures.values())
+    ours = ", ".join(f"{name} {count(figure.mean)}" for name, figure in figures.items())
+    return _in_order(claim, " < ".join(figures), ours, list(figures.values()))
 
 
 def rising(claim: str, shares: Sequence[Estimate]) -> Claim:
-    steps = [(b.mean - a.mean, math.hypot(a.margin, b.margin)) for a, b in pairwise(shares)]
-    ours, rule = ", ".join(map(interval, shares)), "each step up exceeds its uncertainty"
+    return _in_order(claim, "rising", ", ".join(map(interval, shares)), shares)
+
+
+def _in_order(claim: str, published: str, ours: str, figures: Sequence[Estimate]) -> Claim:
+    steps = [(b.mean - a.mean, math.hypot(a.margin, b.margin)) for a, b in pairwise(figures)]
+    rule = "each step up exceeds its uncertainty"
     holds = all(step > margin for step, margin in steps)
-    result = judged(claim, "rising", ours, rule, holds, [step for step, _ in steps])
+    result = judged(claim, published, ours, rule, holds, [step for step, _ in steps])
     if not holds and all(step > -margin for step, margin in steps):
         return result._replace(verdict="not judged", note=_TOO_NOISY)
     return result
 
 
-def delay_saving(claim: str, published: tuple[float, float], ours: Estimate) -> Claim:
-    """Delay is noisy: an interval that allows both no saving and theirs decides nothing."""
+def improvement(claim: str, published: tuple[float, float], ours: Estimate) -> Claim:
+    """For live runs. An interval that allows both no improvement and theirs decides nothing."""
     least, most = ours.mean - ours.margin, ours.mean + ours.margin
-    theirs = " to ".join(map(share, published)) if published[0] else "above 0%"
+    theirs = " to ".join(dict.fromkeys(map(share, published))) if published[0] else "above 0%"
     rule = f"the confidence interval is above 0, and reaches {share(published[0])}"
     rule = rule if published[0] else "the confidence interval is above 0"
     holds = least > 0 and most >= published[0]

@@ -7,7 +7,7 @@ from random import Random
 from aggcast.experiments import claims
 from aggcast.experiments.claims import Claim, count, saving, share
 from aggcast.experiments.findings import Experiment, Findings, Scope, Table
-from aggcast.experiments.growth import growth
+from aggcast.experiments.growth import growth, transit_state
 from aggcast.sweeps.cells import Cell, Row
 from aggcast.sweeps.charts import Chart, Point, Series, series
 from aggcast.sweeps.results import Estimate, Results
@@ -20,6 +20,7 @@ from topologies.workloads import GroupModel, generate
 _CORE_ROUTERS, _EDGE_ROUTERS = 16, 27
 _GROUPS, _STEP = 2500, 500
 _LEVELS = (0.0, 0.1, 0.2, 0.3)
+_WITH_CORES = "transit_entries_and_groups_at_cores"
 
 _FIGURES = {
     "Fig. 4": ("shared", [(level, 0.0) for level in _LEVELS]),
@@ -31,7 +32,7 @@ _FIGURES = {
 """The shape of tree, and each line's lth and tth."""
 _PUBLISHED = {
     ("Fig. 4", "trees"): [("am", 1150)],
-    ("Fig. 4", "transit_state"): [("native", 12800), ("am", 7400)],
+    ("Fig. 4", "transit_entries"): [("native", 12800), ("am", 7400)],
     ("Fig. 5", "trees"): [("am", 500)],
 }
 
@@ -70,10 +71,10 @@ def measure(
     if scheme == "am":
         options |= {"lth": lth, "tth": tth, "tunnel_cost": "leaf"}
     topology, choice = stand_in(), SchemeChoice(scheme, tree, options, seed=seed)
-    for row in growth(topology, choice, steady_groups(topology, tree, seed), _STEP):
-        # The core of a unidirectional tree keeps an entry for each group, not for each tree.
+    for controller, row in growth(topology, choice, steady_groups(topology, tree, seed), _STEP):
+        transit = transit_state(controller)
         at_cores = row["groups"] - row["trees"] if tree == "shared" else 0
-        yield {**row, "transit_state": row["core_entries"] + at_cores}
+        yield {**row, "transit_entries": transit, _WITH_CORES: transit + at_cores}
 
 
 def cells(scope: Scope) -> list[Cell]:
@@ -99,11 +100,11 @@ def cells(scope: Scope) -> list[Cell]:
 
 
 def judge(results: Results) -> Findings:
-    charts = [_chart(results, name, y) for name in _FIGURES for y in ("trees", "transit_state")]
+    charts = [_chart(results, name, y) for name in _FIGURES for y in ("trees", "transit_entries")]
     return Findings(list(_claims(results)), charts, [_table(results.where(groups=_GROUPS))])
 
 
-def _saved(rows: Results, tree: str, lth: float, tth: float, y: str = "transit_state") -> float:
+def _saved(rows: Results, tree: str, lth: float, tth: float, y: str = "transit_entries") -> float:
     native = rows.mean(y, tree=tree, scheme="native")
     return saving(rows.mean(y, tree=tree, lth=lth, tth=tth), native)
 
@@ -111,18 +112,18 @@ def _saved(rows: Results, tree: str, lth: float, tth: float, y: str = "transit_s
 def _claims(results: Results) -> Iterator[Claim]:
     full = results.where(groups=_GROUPS)
 
-    def trees(tree: str, lth: float, tth: float) -> float:
-        return full.mean("trees", tree=tree, lth=lth, tth=tth)
+    def trees(tree: str, lth: float, tth: float) -> Estimate:
+        return full.where(tree=tree, lth=lth, tth=tth).estimate("trees")
 
-    native = full.mean("transit_state", tree="shared", scheme="native")
+    native = full.mean("transit_entries", tree="shared", scheme="native")
     yield claims.count_near("Transit state of 2,500 native shared trees (Fig. 4)", 12800, native)
-    yield claims.count_near("Trees with perfect matches only (Fig. 4)", 1150, trees("shared", 0, 0))
+    what = "Trees with perfect matches only (Fig. 4)"
+    yield claims.count_near(what, 1150, trees("shared", 0, 0).mean)
     what = "Transit state saved by perfect matches (Fig. 4)"
-    yield claims.share_near(what, saving(7400, 12800), _saved(full, "shared", 0, 0))
+    yield _saved_by_shared_trees(what, saving(7400, 12800), full, tth=0)
     what = "Trees at tth = 0.3, where almost 5 groups share one (Fig. 5)"
-    yield claims.count_near(what, _GROUPS / 5, trees("shared", 0, 0.3))
-    what = "Transit state saved at tth = 0.3 (Fig. 5)"
-    yield claims.share_near(what, 0.7, _saved(full, "shared", 0, 0.3))
+    yield claims.count_near(what, _GROUPS / 5, trees("shared", 0, 0.3).mean)
+    yield _saved_by_shared_trees("Transit state saved at tth = 0.3 (Fig. 5)", 0.7, full, tth=0.3)
     what = "Transit state saved at lth = tth = 0.3, bidirectional (Fig. 7)"
     yield claims.share_near(what, 0.75, _saved(full, "bidir", 0.3, 0.3))
     pairs = {"both": (0.3, 0.3), "tunnels": (0, 0.3), "leaks": (0.3, 0), "neither": (0, 0)}
@@ -131,10 +132,24 @@ def _claims(results: Results) -> Iterator[Claim]:
     ranked = {tree: trees(tree, 0.3, 0.3) for tree in ("shared", "source")}
     yield claims.ascending("Source trees aggregate less than shared ones (Fig. 8)", ranked)
     perfect = results.where(tree="shared", lth=0, tth=0)
-    ranked = {f"{n:,} groups:": n / perfect.mean("trees", groups=n) for n in (_STEP, _GROUPS)}
-    yield claims.ascending("Groups per tree grow with the groups", ranked)._replace(
-        published="rising"
+    ranked = {
+        f"{n:,} groups:": Estimate(n / perfect.mean("trees", groups=n)) for n in (_STEP, _GROUPS)
+    }
+    claim = claims.ascending("Groups per tree grow with the groups", ranked)
+    why = "Any groups that are drawn at random repeat more often when there are more of them."
+    yield claims.foregone(claim._replace(published="rising"), why)
+
+
+def _saved_by_shared_trees(what: str, published: float, full: Results, tth: float) -> Claim:
+    """There is no verdict if it would depend on how §VI-B is read."""
+    claim, other = (
+        claims.share_near(what, published, _saved(full, "shared", 0, tth, y))
+        for y in ("transit_entries", _WITH_CORES)
     )
+    note = f"If each group also counts as an entry at its core, ours is {other.ours}"
+    if claim.verdict != other.verdict:
+        return claim._replace(verdict="not judged", note=f"{note}, with the opposite verdict.")
+    return claim._replace(note=f"{note}.")
 
 
 def _chart(results: Results, figure: str, y: str) -> Chart:
@@ -161,12 +176,12 @@ def _table(full: Results) -> Table:
     rows = [
         [
             f"{tree}, lth={lth:g}, tth={tth:g}",
-            *(count(part.mean(y)) for y in ("trees", "transit_state")),
-            *(share(_saved(full, tree, lth, tth, y)) for y in ("transit_state", "core_entries")),
+            *(count(part.mean(y)) for y in ("trees", "transit_entries")),
+            *(share(_saved(full, tree, lth, tth, y)) for y in ("transit_entries", _WITH_CORES)),
         ]
         for (tree, lth, tth), part in full.where(scheme="am").split(["tree", "lth", "tth"]).items()
     ]
-    columns = ["am", "Trees", "Transit state", "Transit state saved", "Label entries saved"]
+    columns = ["am", "Trees", "Transit state", "Saved", "Saved, with groups at cores"]
     return Table("At 2,500 groups", columns, rows)
 
 
@@ -184,8 +199,9 @@ EXPERIMENT = Experiment(
         " those with at least two members, and do not replay their history.",
         "As in the paper, cores are random, and a tunnel's cost is counted from the nearest leaf. A"
         " threshold is met with equality too.",
-        "Our reading of §VI-B: the core of a unidirectional shared tree keeps an entry for each"
-        " group, and that counts as transit state. The table also gives label entries alone.",
+        "Transit state is defined in §V, and is the transit_entries of aggcast evaluate. §VI-B"
+        " hints that the core of a unidirectional shared tree also keeps an entry for each group."
+        " Where counting those would change a verdict, there is none.",
     ],
     cells,
     judge,

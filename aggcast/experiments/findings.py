@@ -11,6 +11,8 @@ from aggcast.sweeps.results import Results
 
 
 class Scope(NamedTuple):
+    """How much of an experiment to run, and on which map."""
+
     quick: bool = False
     map: str | None = None
     """A network in place of Magoni's stand-in."""
@@ -20,12 +22,16 @@ class Scope(NamedTuple):
 
 
 class Table(NamedTuple):
+    """A table of figures in the HTML report."""
+
     title: str
     columns: Sequence[str]
     rows: Sequence[Sequence[str]]
 
 
 class Findings(NamedTuple):
+    """An experiment's verdicts, with the plots and tables that support them."""
+
     claims: Sequence[Claim]
     charts: Sequence[Chart]
     tables: Sequence[Table] = ()
@@ -33,6 +39,8 @@ class Findings(NamedTuple):
 
 @dataclass(frozen=True)
 class Experiment:
+    """One paper's experiment: the cells to measure, and how to judge their results."""
+
     name: str
     title: str
     paper: str

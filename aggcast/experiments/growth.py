@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 from aggcast.sweeps.cells import Row
 from manager.controller import Controller
+from manager.report import transit_entries
 from manager.schemes import SchemeChoice
 from topologies.collector import collector_paused
 from topologies.groups import Group, Workload
@@ -12,15 +13,28 @@ from topologies.model import Topology
 
 def growth(
     topology: Topology, choice: SchemeChoice, groups: Sequence[Group], step: int
-) -> Iterator[Row]:
+) -> Iterator[tuple[Controller, Row]]:
     """Place the groups as `evaluate` does, and look at the tables after every `step` of them."""
     controller = Controller(topology, choice)
     core = [index for index, router in enumerate(topology.routers) if router.role == "core"]
     for start in range(0, len(groups), step):
         with collector_paused():
             controller.play(Workload(groups[start : start + step]))
-        yield {
+        figures = {
             "groups": len(controller.groups),
             "trees": controller.scheme.tree_count(),
             "core_entries": sum(len(controller.state.labels[router]) for router in core),
         }
+        yield controller, figures
+
+
+def transit_state(controller: Controller) -> int:
+    """A report's `transit_entries`, without the time that the rest of a report takes."""
+    entered = {
+        branch
+        for placement in controller.state.placements.values()
+        for source, branches in placement.ingress.items()
+        for branch in branches
+        if branch[0] == source
+    }
+    return transit_entries(controller.state.labels, entered)

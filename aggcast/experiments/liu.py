@@ -84,7 +84,7 @@ def measure(parts: int, cores: int, density: float, bth: float, seed: int) -> It
     )
     # The paper has no sources. A leaf that sent would be left off its own tree.
     groups = [group._replace(sources=(roots[0],)) for group in generate(topology, model).groups]
-    return growth(topology, choice, groups, _STEP)
+    return (row for _, row in growth(topology, choice, groups, _STEP))
 
 
 def cells(scope: Scope) -> list[Cell]:
@@ -158,16 +158,21 @@ def _section_4(half: Results) -> Iterator[Claim]:
     steps = three.distinct("groups")
     for parts, trees, published in ((2, 1636, 1200), (3, 471, 500)):
         most = 3 * sum(2 ** ((LEAVES + part) // parts) - 1 for part in range(parts))
-        note = f"Even parts allow at most {most:,} (Eq. 4), so the paper's were uneven."
-        yield near(
-            f"Trees with three cores, c = {parts} (Fig. 9)", trees, last("trees", parts, 3), note
-        )
         surplus = [
             three.mean("trees", groups=n, parts=parts) - three.mean("trees", groups=n, parts=1)
             for n in steps
         ]
-        what = f"Groups from which AMBTS beats AM, three cores, c = {parts} (Fig. {5 + parts})"
-        yield near(what, published, crossing(steps, surplus))
+        total = f"Trees with three cores, c = {parts} (Fig. 9)"
+        overtakes = f"Groups from which AMBTS beats AM, three cores, c = {parts} (Fig. {5 + parts})"
+        for what, theirs, ours in (
+            (total, trees, last("trees", parts, 3)),
+            (overtakes, published, crossing(steps, surplus)),
+        ):
+            claim = near(what, theirs, ours)
+            if most < (1 - claims.COUNT_TOLERANCE) * theirs:
+                why = f"Our parts are even, which allows at most {most:,} trees (Eq. 4)."
+                claim = claims.foregone(claim, f"{why} The paper's were uneven.")
+            yield claim
 
 
 def _line(rows: Results, y: str, parts: int, label: str) -> Series:

@@ -1,14 +1,17 @@
 """Every scheme on the same groups: what it saves in entries, and what it costs in traffic."""
 
 from collections.abc import Iterator
+from math import inf, nan
+from typing import Any
 
 from aggcast.evaluation import evaluate
 from aggcast.experiments import claims
 from aggcast.experiments.boudani import SIZES
 from aggcast.experiments.claims import Claim, count
 from aggcast.experiments.findings import Experiment, Findings, Scope, Table
+from aggcast.planning import plan
 from aggcast.scenario import Scenario
-from aggcast.sweeps.cells import Cell, Row
+from aggcast.sweeps.cells import Cell, Row, combinations
 from aggcast.sweeps.charts import Chart, Point, Series
 from aggcast.sweeps.grid import figures_of
 from aggcast.sweeps.results import Estimate, Results
@@ -26,79 +29,83 @@ _FROM_PAPERS = (
     "pim",
     "multipath",
 )
-_NEGLIGIBLE = 0.01
+_BUDGET = 0.1
 _CAPACITIES = (None, 64, 16, 4)
 
 
-def measure(
-    topology: str, groups: int, scheme: str, capacity: int | None, seed: int
-) -> Iterator[Row]:
-    scenario = Scenario(
-        topology,
-        scheme=scheme,
-        capacity=capacity,
-        attach_edges=True,
-        groups=groups,
-        size=SIZES[topology],
-        seed=seed,
-    )
-    yield figures_of(evaluate(scenario))
+def _scenario(topology: str, **fields: Any) -> Scenario:
+    return Scenario(topology, attach_edges=True, size=SIZES[topology], **fields)
+
+
+def measure(topology: str, **fields: Any) -> Iterator[Row]:
+    yield figures_of(evaluate(_scenario(topology, **fields)))
+
+
+def measure_best(topology: str, scheme: str, **fields: Any) -> Iterator[Row]:
+    [sizing] = plan(_scenario(topology, **fields), max_overhead=_BUDGET, schemes=[scheme])
+    figures = sizing.model_dump(include={"flags", "traffic_overhead"})
+    yield {"needed_capacity": sizing.capacity, **figures}
 
 
 def cells(scope: Scope) -> list[Cell]:
-    lines: list[tuple[str, int | None]] = [(s, None) for s in (*_FROM_PAPERS, "ingress", "bier")]
-    lines += [("subtree", capacity) for capacity in _CAPACITIES]
-    groups = 500 if scope.quick else 5000
-    return [
-        Cell(
-            measure,
-            {
-                "topology": name,
-                "groups": groups,
-                "scheme": scheme,
-                "capacity": capacity,
-                "seed": seed,
-            },
-        )
-        for name in SIZES
-        for scheme, capacity in lines
-        for seed in scope.seeds(3)
+    groups = [500 if scope.quick else 5000]
+    runs = {"topology": SIZES, "groups": groups, "seed": scope.seeds(3)}
+    fixed = [
+        *combinations(**runs, scheme=[*_FROM_PAPERS, "ingress", "bier"], capacity=[None]),
+        *combinations(**runs, scheme=["subtree"], capacity=_CAPACITIES),
     ]
+    few = {"topology": ["abilene"], "groups": [100]} if scope.quick else {}
+    sized = combinations(**runs | {"seed": [0]} | few, scheme=["subtree", *_FROM_PAPERS])
+    return [*(Cell(measure_best, cell) for cell in sized), *(Cell(measure, cell) for cell in fixed)]
 
 
 def judge(results: Results) -> Findings:
-    networks = {name: results.where(topology=name) for name in SIZES}
-    unserved = [row["unserved_members"] for row in results]
+    sized = Results(row for row in results if "needed_capacity" in row)
+    fixed = Results(row for row in results if "needed_capacity" not in row)
+    unserved = [row["unserved_members"] for row in fixed]
     what = "Every scheme serves every member"
     found = [
         claims.judged(
             what, "0 unserved", f"{sum(unserved)} unserved", "none", not any(unserved), unserved
-        )
+        ),
+        *(_smallest_tables(sized.where(topology=name), name) for name in SIZES),
     ]
-    found += [_fewest_for_free(rows, name) for name, rows in networks.items()]
-    charts = [_chart(rows, name) for name, rows in networks.items()]
-    return Findings(found, charts, [_table(rows, name) for name, rows in networks.items()])
+    charts = [_chart(fixed.where(topology=name), name) for name in SIZES]
+    tables = [_table(fixed.where(topology=name), name) for name in SIZES]
+    return Findings(found, charts, [_sizing_table(sized), *tables])
 
 
-def _fewest_for_free(rows: Results, name: str) -> Claim:
-    def cost(scheme: str) -> tuple[float, float]:
-        own = rows.where(scheme=scheme, capacity=None)
-        return own.mean("entries"), own.mean("traffic_overhead")
-
-    def told(scheme: str) -> str:
-        return f"{scheme} {count(cost(scheme)[0])} at {claims.share(cost(scheme)[1])}"
-
-    ranked = sorted(("subtree", *_FROM_PAPERS), key=cost)
-    free = [scheme for scheme in ranked if cost(scheme)[1] < _NEGLIGIBLE]
-    fewer = ", ".join(map(told, ranked[: ranked.index("subtree")]))
+def _smallest_tables(sized: Results, name: str) -> Claim:
+    needed = {row["scheme"]: row["needed_capacity"] for row in sized}
+    capacities = {scheme: inf if n is None else n for scheme, n in needed.items()}
+    known = [capacities.get(scheme, nan) for scheme in ("subtree", *_FROM_PAPERS)]
+    best = [row for row in sized if row["needed_capacity"] is not None]
+    best.sort(key=lambda row: row["needed_capacity"])
     return claims.judged(
-        f"On {name}, subtree needs fewer entries than any paper's scheme that adds no traffic",
-        "the fewest",
-        ", ".join(map(told, free[:2])),
-        f"under {_NEGLIGIBLE:.0%} extra traffic, counting edge routers' entries too",
-        free[:1] == ["subtree"],
-        [cost(scheme)[0] for scheme in ranked],
-    )._replace(note=fewer and f"Fewer entries than unbounded subtree, for more traffic: {fewer}.")
+        f"On {name}, subtree needs smaller tables than any paper's scheme at its best",
+        "the smallest",
+        ", ".join(f"{_command(row)}: {count(row['needed_capacity'])}" for row in best[:2]),
+        f"by aggcast plan, for at most {_BUDGET:.0%} extra traffic",
+        known[0] < min(known[1:]),
+        known,
+    )
+
+
+def _command(row: Row) -> str:
+    return f"{row['scheme']} {row['flags']}".strip()
+
+
+def _sizing_table(sized: Results) -> Table:
+    rows = [
+        [
+            f"{row['topology']}: {_command(row)}",
+            "none" if row["needed_capacity"] is None else count(row["needed_capacity"]),
+            claims.interval(Estimate(row["traffic_overhead"])),
+        ]
+        for row in sized
+    ]
+    title = f"Each scheme at its best, for at most {_BUDGET:.0%} extra traffic"
+    return Table(title, ["Scheme", "Entries per router", "Extra traffic"], rows)
 
 
 def _chart(rows: Results, name: str) -> Chart:
@@ -127,7 +134,8 @@ def _table(rows: Results, name: str) -> Table:
         for (scheme, capacity), own in rows.split(["scheme", "capacity"]).items()
     ]
     columns = ["Scheme", "Core entries", "All entries", "Fullest router", "Ingress branches"]
-    return Table(f"On {name}", [*columns, "Header (bytes)", "Extra traffic"], lines)
+    columns += ["Header (bytes)", "Extra traffic"]
+    return Table(f"On {name}, with default settings", columns, lines)
 
 
 EXPERIMENT = Experiment(
@@ -135,8 +143,8 @@ EXPERIMENT = Experiment(
     "Every scheme: entries against traffic",
     "No paper: the claims here are aggcast's own",
     [
-        "Boudani's networks and groups, with equal rates. Each scheme has its default settings and"
-        " kind of tree.",
+        "Boudani's networks and groups, with equal rates. The verdicts take each scheme at its"
+        " best, on one seed. The plots show default settings and unbounded tables instead.",
         "The plots leave out two costs that the tables show: erm keeps its entries on edge"
         " routers, and bier needs no entry but a bit string in every packet.",
     ],

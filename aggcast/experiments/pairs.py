@@ -23,6 +23,7 @@ METHOD = (
 _FIGURES = {
     *("trees", "entries", "delivered", "lost", "duplicates", "core_entries"),
     *("delay_p50_seconds", "delay_p99_seconds", "throughput_bits_per_second"),
+    *("max_link_utilisation", "traffic_overhead"),
 }
 
 

@@ -5,7 +5,7 @@ from statistics import fmean
 from typing import Any
 
 from aggcast.experiments import claims
-from aggcast.experiments.claims import Claim, count, largest, saving, share
+from aggcast.experiments.claims import Claim, count, foregone, largest, saving, share
 from aggcast.experiments.findings import Experiment, Findings, Scope, Table
 from aggcast.scenario import Scenario, choice_of, topology_of, workload_of
 from aggcast.sweeps.cells import Cell, Row, combinations
@@ -39,6 +39,10 @@ _SAVED_OVER_STS_AT_500 = {"abilene": 40, "nsfnet": 31, "arpanet": 84, "vbns": 88
 _ENTRIES_SAVED_ALONE = {"search_range": 21, "overlap": 33, "replacement": 78}  # Table 4.20
 _THRESHOLDS = (0.75, 0.8, 0.85, 0.9, 0.95)
 
+_BY_THE_CAP = (
+    "The cap on trees decides this, and we inferred that cap from the thesis's own results."
+)
+
 _METHODS = {
     "native": "native",
     "sts": "sts",
@@ -65,7 +69,9 @@ def scenario_of(
 ) -> Scenario:
     options: dict[str, object] = {} if method == "native" else {"p": p, "gamma": gamma}
     if method in ("lra", "literal", "replacement"):
-        options |= {"max_trees": implied_cap(topology), "literal": method == "literal"}
+        options["max_trees"] = implied_cap(topology)
+    if method in ("literal", "literal_uncapped"):
+        options["literal"] = True
     if method in _ENTRIES_SAVED_ALONE:
         options |= {heuristic: heuristic == method for heuristic in _ENTRIES_SAVED_ALONE}
     return Scenario(topology, scheme=_scheme(method), tree="shared", options=options, **rest)
@@ -90,6 +96,7 @@ def cells(scope: Scope) -> list[Cell]:
     thresholds = _THRESHOLDS[::4] if scope.quick else _THRESHOLDS
     grids: list[dict[str, Any]] = [
         {"method": _METHODS, "topology": TREES_SAVED, "groups": groups},
+        {"method": ["literal_uncapped"], "topology": TREES_SAVED},
         {"method": _ENTRIES_SAVED_ALONE, "groups": groups},
         {"method": ["sts", "uncapped"], "p": [p for p in thresholds if p != 0.8]},
         {"method": ["sts", "uncapped"], "gamma": [g for g in thresholds if g != 0.85]},
@@ -130,67 +137,74 @@ def _saved(rows: Results, method: str, over: str = "native", **where: object) ->
 
 def _headlines(main: Results) -> Iterator[Claim]:
     abilene = main.where(topology="abilene", groups=500)
-    literal, safe = abilene.where(method="literal"), abilene.where(method="lra")
-    capped, matching = _saved(abilene, "literal"), _saved(abilene, "uncapped")
-    yield claims.share_near(
-        "Entries saved over native at its best, Abilene with 500 groups: literal method",
-        0.92,
-        capped,
-        "The cap comes from the thesis's own tree counts, so this is weak evidence.",
+    what = "Entries saved over native at its best, Abilene with 500 groups: literal method"
+    note = f"Matching alone, with no cap, saves {share(_saved(abilene, 'uncapped'))}."
+    yield foregone(claims.share_near(what, 0.92, _saved(abilene, "literal"), note), _BY_THE_CAP)
+    what = "Entries saved over native on Abilene: safe method, which serves every member"
+    safe = abilene.where(method="lra")
+    note = (
+        f"{count(safe.mean('degraded_groups'))} of 500 groups move to other trees or tunnels, and"
+        f" extra traffic is {share(safe.mean('traffic_overhead'))}."
     )
+    yield foregone(claims.share_near(what, 0.92, _saved(abilene, "lra"), note), _BY_THE_CAP)
     yield claims.share_near(
         "Entries saved over STS at its best, vBNS with 500 groups: literal method",
         0.88,
         _saved(main, "literal", "sts", topology="vbns", groups=500),
+        "The cap sets lra's side of this, so it tests how much STS shares.",
     )
-    unserved = literal.mean("unserved_share")
-    yield claims.judged(
-        "The literal method still serves every member (implied by §4.2.4)",
-        "throughput as native",
-        f"{share(unserved)} of members get nothing",
-        "no member is unserved",
-        unserved == 0,
-        [unserved],
-    )._replace(
-        note=f"Abilene, 500 groups: of the {share(capped)} saved, matching gives {share(matching)}."
-        f" The other {count(100 * (capped - matching))} points come from replacement, which leaves"
-        f" {share(literal.mean('treeless_share'))} of the groups with no tree."
-    )
-    yield claims.share_near(
-        "Entries saved over native on Abilene: safe method, which serves every member",
-        0.92,
-        _saved(abilene, "lra"),
-        f"{count(safe.mean('degraded_groups'))} of 500 groups move to other trees or"
-        f" tunnels, and extra traffic is {share(safe.mean('traffic_overhead'))}.",
-    )
+    yield _serves_every_member(abilene)
     gaps = [
         abs(_saved(main, "literal", topology=topology, groups=groups) - published / 100)
         for topology, row in ENTRIES_SAVED.items()
-        for groups, published in zip(GROUPS, row, strict=True)
+        for groups, published in zip(GROUPS[:-1], row, strict=False)
     ]
     near = sum(gap <= claims.SHARE_TOLERANCE for gap in gaps)
     ours = f"{near} within 5 points; the worst is {count(100 * largest(gaps))} off"
-    what = "Entries saved on each network, for 100 to 500 groups (Tables 4.2 to 4.6)"
-    yield claims.judged(what, "25 figures", ours, "all within 5 points", near == len(gaps), gaps)
+    what = "Entries saved on each network, for 100 to 400 groups (Tables 4.2 to 4.6)"
+    claim = claims.judged(what, "20 figures", ours, "all within 5 points", near == len(gaps), gaps)
+    yield claim._replace(note="The figures for 500 groups are left out: the cap comes from them.")
+
+
+def _serves_every_member(abilene: Results) -> Claim:
+    """Judged with no cap, since any cap below the number of trees is bound to lose members."""
+    free, capped = (
+        abilene.mean("unserved_share", method=method) for method in ("literal_uncapped", "literal")
+    )
+    claim = claims.judged(
+        "The literal method still serves every member (implied by §4.2.4)",
+        "throughput as native",
+        f"with no cap, {claims.interval(Estimate(free))} of members get nothing",
+        "no member is unserved",
+        free == 0,
+        [free],
+    )
+    extra = share(abilene.mean("traffic_overhead", method="lra"))
+    return claim._replace(
+        note=f"With the cap that we inferred, {share(capped)} get nothing. The safe method serves"
+        f" them all under that cap, for {extra} more traffic."
+    )
 
 
 def _heuristics(abilene: Results) -> Iterator[Claim]:
     for heuristic, published in _ENTRIES_SAVED_ALONE.items():
         ours = fmean(_saved(abilene, heuristic, groups=groups) for groups in GROUPS)
         what = f"Mean entries saved by the {heuristic.replace('_', ' ')} alone (Table 4.20)"
-        yield claims.share_near(what, published / 100, ours)
+        claim = claims.share_near(what, published / 100, ours)
+        yield foregone(claim, _BY_THE_CAP) if heuristic == "replacement" else claim
 
 
 def _trend(rows: Results, key: str, what: str) -> Claim:
-    ends = {f"at {v}:": rows.mean("trees", method="uncapped", **{key: v}) for v in _THRESHOLDS[::4]}
+    rows = rows.where(method="uncapped")
+    ends = {f"at {v}:": rows.where(**{key: v}).estimate("trees") for v in _THRESHOLDS[::4]}
     return claims.ascending(what, ends)._replace(published="rising")
 
 
 def _few_large_groups(rows: Results) -> Claim:
-    ranked = {method: rows.mean("entries", method=method) for method in ("lra", "sts", "native")}
+    ranked = {m: rows.where(method=m).estimate("entries") for m in ("lra", "sts", "native")}
     claim = claims.ascending("Entries with 5 large groups and 495 small ones (§4.12)", ranked)
     uncapped = count(rows.mean("entries", method="uncapped"))
-    return claim._replace(note=f"With no cap, lra has {uncapped}.")
+    return foregone(claim._replace(note=f"With no cap, lra has {uncapped}."), _BY_THE_CAP)
 
 
 def _lines(rows: Results, x: str, y: str, labels: dict[str, str], scale: int = 1) -> list[Series]:
@@ -262,6 +276,10 @@ def _price_table(at_500: Results) -> Table:
             lambda rows: rows.mean("treeless_share", method="literal"),
         ),
         ("Literal: members unserved", lambda rows: rows.mean("unserved_share", method="literal")),
+        (
+            "Literal, no cap: members unserved",
+            lambda rows: rows.mean("unserved_share", method="literal_uncapped"),
+        ),
         ("Safe: saved", lambda rows: _saved(rows, "lra")),
         ("Safe: members unserved", lambda rows: rows.mean("unserved_share", method="lra")),
         ("Safe: extra traffic", lambda rows: rows.mean("traffic_overhead", method="lra")),
@@ -283,8 +301,8 @@ EXPERIMENT = Experiment(
         "Assumed: groups of 2 to 10 routers, drawn uniformly, and shared trees for every method."
         " The thesis states neither.",
         "Assumed: a cap on trees, which the thesis needs but never states. It is the number of"
-        " trees that its tables leave at 500 groups, so our tree counts there agree by"
-        " construction and are not judged.",
+        " trees that its tables leave at 500 groups, so the figures that follow from it"
+        " agree by construction, and are not judged.",
         "STS follows the thesis's description, with no cap. The sweeps of P and γ have none either,"
         " since it would hide their effect.",
         "The literal method drops the groups of a replaced tree, as Algorithm 2 does. The safe one"

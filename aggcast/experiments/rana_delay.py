@@ -5,10 +5,10 @@ from dataclasses import replace
 from typing import Any
 
 from aggcast.experiments import claims, pairs
-from aggcast.experiments.claims import Claim, interval, saving, share
-from aggcast.experiments.findings import Experiment, Findings, Scope
-from aggcast.experiments.rana import PAPER, scenario_of
-from aggcast.sweeps.cells import Cell, Row
+from aggcast.experiments.claims import Claim, saving, share
+from aggcast.experiments.findings import Experiment, Findings, Scope, Table
+from aggcast.experiments.rana import PAPER, TREES_SAVED, scenario_of
+from aggcast.sweeps.cells import Cell, Row, combinations
 from aggcast.sweeps.charts import Chart, series
 from aggcast.sweeps.results import Estimate, Results
 from topologies.loading import load_topology
@@ -16,17 +16,23 @@ from topologies.transforms import with_impairment
 
 _PACKET_BYTES = 1500
 _LINK_SECONDS = 100e-6
+_QUEUE_PACKETS = 100
+_SCALE = 0.1
+"""Rates and bandwidths both run at this share of the thesis's, so links are as full as there."""
 _TRAVERSAL_SECONDS = 100e-6
 """Eq. 4.2's t_p, which the thesis does not give."""
 
 _SCHEMES = ("native", "sts", "lra")
-_BASE = {"groups": 100, "rate_mbps": 0.1, "bandwidth_mbps": 100, "duration": 2}
+_GROUPS = (100, 300, 500)
+_BASE = {"topology": "abilene", "groups": 300, "rate_mbps": 1, "bandwidth_mbps": 100, "duration": 3}
+"""Rates and bandwidths are the thesis's, before `_SCALE`."""
 _VARIED = {
-    "groups": ("Groups", (300, 500)),
-    "rate_mbps": ("Data rate (Mbit/s per group)", (0.3, 0.5)),
-    "bandwidth_mbps": ("Link bandwidth (Mbit/s)", (300, 500)),
-    "duration": ("Duration (s)", (4, 8)),
+    "rate_mbps": ("The thesis's data rate (Mbit/s per group)", (3, 5)),
+    "bandwidth_mbps": ("The thesis's link bandwidth (Mbit/s)", (300, 500)),
+    "duration": ("Duration (s)", (6, 12)),
 }
+_THROUGHPUT, _DELAY = "throughput_bits_per_second", "delay_p50_seconds"
+_NO_LINK_FULL = "No link was full in these runs, so every packet arrived either way."
 
 
 def modelled_delay(routers_per_tree: float, bandwidth: float) -> float:
@@ -34,82 +40,136 @@ def modelled_delay(routers_per_tree: float, bandwidth: float) -> float:
     return routers_per_tree * _TRAVERSAL_SECONDS + 8 * _PACKET_BYTES / bandwidth
 
 
-def measure(scheme: str, rate_mbps: float, bandwidth_mbps: float, **rest: Any) -> Iterator[Row]:
-    bandwidth = bandwidth_mbps * 1e6
-    network = with_impairment(load_topology("abilene"), delay=_LINK_SECONDS, bandwidth=bandwidth)
-    scenario = scenario_of(scheme, "abilene", rate=rate_mbps * 1e6, **rest)
+def measure(
+    scheme: str, topology: str, rate_mbps: float, bandwidth_mbps: float, **rest: Any
+) -> Iterator[Row]:
+    network = with_impairment(
+        load_topology(topology),
+        delay=_LINK_SECONDS,
+        bandwidth=_SCALE * bandwidth_mbps * 1e6,
+        queue=_QUEUE_PACKETS,
+    )
+    scenario = scenario_of(scheme, topology, rate=_SCALE * rate_mbps * 1e6, **rest)
     figures = pairs.run_live(replace(scenario, topology=network), _PACKET_BYTES)
     per_tree = figures["entries"] / figures["trees"]
     yield {
         **figures,
         "routers_per_tree": per_tree,
-        "model_seconds": modelled_delay(per_tree, bandwidth),
+        "model_seconds": modelled_delay(per_tree, bandwidth_mbps * 1e6),
     }
 
 
 def cells(scope: Scope) -> list[Cell]:
-    changes = [{key: value} for key, (_, values) in _VARIED.items() for value in values]
-    runs = [{"duration": 1}] if scope.quick else [{}, *changes]
+    changes: list[dict[str, Any]] = [
+        *combinations(topology=TREES_SAVED, groups=_GROUPS),
+        *({key: value} for key, (_, values) in _VARIED.items() for value in values),
+    ]
     return [
         Cell(measure, {"scheme": scheme, **_BASE, **change, "seed": 0}, live=True)
-        for change in runs
+        for change in ([{"duration": 1}] if scope.quick else changes)
         for scheme in _SCHEMES
     ]
 
 
 def judge(results: Results) -> Findings:
-    charts = [chart for key in _VARIED for chart in _charts(results, key)]
-    return Findings(list(_claims(results)), charts, [pairs.runs_table(results, ["scheme", *_BASE])])
+    networks = results.where(**{key: _BASE[key] for key in _VARIED})
+    charts = [
+        chart
+        for topology in TREES_SAVED
+        for chart in _charts(networks.where(topology=topology), "groups", "Groups")
+    ]
+    for key, (label, _) in _VARIED.items():
+        rows = results.where(**{other: value for other, value in _BASE.items() if other != key})
+        charts += _charts(rows, key, label)
+    found = [*_delay_claims(networks), _throughput_gain(networks), _bandwidth_claim(results)]
+    tables = [_network_table(networks), pairs.runs_table(results, ["scheme", *_BASE])]
+    return Findings(found, charts, tables)
 
 
-def _claims(results: Results) -> Iterator[Claim]:
-    def saved(column: str, over: str) -> Estimate:
-        return pairs.paired_saving(results, column, "lra", over, list(_BASE))
+def _saved(rows: Results, column: str, over: str) -> Estimate:
+    return pairs.paired_saving(rows, column, "lra", over, list(_BASE))
 
-    for over, table, published in (("native", "4.2", (0.25, 0.3)), ("sts", "4.8", (0.21, 0.25))):
-        what = f"Measured delay saved over {over} on Abilene (Table {table})"
-        yield claims.delay_saving(what, published, saved("delay_p50_seconds", over))
-    sizes = (results.mean("routers_per_tree", scheme=scheme) for scheme in ("lra", "native"))
+
+def _is_full(row: Row) -> bool:
+    return (row.get("max_link_utilisation") or 0) > 1
+
+
+def _delay_claims(networks: Results) -> Iterator[Claim]:
+    for over, table, published in (("native", "4.7", (0.26, 0.33)), ("sts", "4.13", (0.14, 0.29))):
+        what = f"Measured delay saved over {over}, on the five networks (Table {table})"
+        yield claims.improvement(what, published, _saved(networks, _DELAY, over))
+    sizes = (networks.mean("routers_per_tree", scheme=scheme) for scheme in ("lra", "native"))
     yield claims.share_near(
         "Delay saved over native by the thesis's formula, a model (Eq. 4.2, Table 4.7)",
         0.28,
-        saving(*(results.mean("model_seconds", scheme=scheme) for scheme in ("lra", "native"))),
+        saving(*(networks.mean("model_seconds", scheme=scheme) for scheme in ("lra", "native"))),
         "The formula rewards only smaller trees. Whatever t_p is, it cannot save more than the mean"
         f" tree shrinks, which here is {share(saving(*sizes))}.",
     )
-    lost = saved("throughput_bits_per_second", "native")
-    gained = lost._replace(mean=-lost.mean)
-    what = "Throughput gained over native (Table 4.7)"
-    yield claims.share_near(what, 0.02, gained.mean)._replace(ours=interval(gained))
-    calm = results.where(overloaded=False, groups=100, rate_mbps=0.1, duration=2, scheme="lra")
-    low, high = (calm.mean("throughput_bits_per_second", bandwidth_mbps=b) for b in (100, 500))
-    yield claims.judged(
+
+
+def _throughput_gain(networks: Results) -> Claim:
+    """Where native trees fill no link they deliver everything, and nothing can be gained."""
+    full = Results(
+        row
+        for runs in networks.split(list(_BASE)).values()
+        if any(map(_is_full, runs.where(scheme="native")))
+        for row in runs
+    )
+    lost = _saved(full or networks, _THROUGHPUT, "native")
+    what = "Throughput gained over native, where its links are full (Table 4.7)"
+    claim = claims.improvement(what, (0.01, 0.01), lost._replace(mean=-lost.mean))
+    return claim if full else claims.foregone(claim, _NO_LINK_FULL)
+
+
+def _bandwidth_claim(results: Results) -> Claim:
+    fixed = {key: value for key, value in _BASE.items() if key != "bandwidth_mbps"}
+    runs = results.where(overloaded=False, scheme="lra", **fixed)
+    low, high = (runs.mean(_THROUGHPUT, bandwidth_mbps=bandwidth) for bandwidth in (100, 500))
+    claim = claims.judged(
         "Throughput grows with bandwidth (§4.8)",
         "rising",
         f"{share(-saving(high, low))} more at 500 than at 100 Mbit/s",
         "more than 1%",
         high > 1.01 * low,
         [low, high],
-    )._replace(note="It can only grow if links are full, and at our assumed rates none is.")
+    )
+    return claim if any(map(_is_full, runs)) else claims.foregone(claim, _NO_LINK_FULL)
 
 
-def _charts(results: Results, key: str) -> Iterator[Chart]:
-    fixed = {other: value for other, value in _BASE.items() if other != key}
-    by_scheme = {scheme: results.where(scheme=scheme, **fixed) for scheme in _SCHEMES}
-    if not any(by_scheme.values()):
-        return
-    label, name = _VARIED[key][0], key.removesuffix("_mbps")
-    lines = [
-        series(r, key, "delay_p50_seconds", s, f"{s}, measured", 1e3) for s, r in by_scheme.items()
+def _network_table(networks: Results) -> Table:
+    rows = [
+        [
+            f"{topology}, {groups} groups",
+            *(share(runs.mean("max_link_utilisation", scheme=s)) for s in ("native", "lra")),
+            share(_saved(runs, _DELAY, "native").mean),
+            share(-_saved(runs, _THROUGHPUT, "native").mean),
+        ]
+        for (topology, groups), runs in networks.split(["topology", "groups"]).items()
     ]
-    for scheme, rows in by_scheme.items():
-        model = series(rows, key, "model_seconds", scheme, f"{scheme}, Eq. 4.4 (model)", 1e3)
-        points = [point._replace(overloaded=False) for point in model.points]
-        lines.append(model._replace(kind="model", points=points))
-    yield Chart(f"delay-by-{name}", "abilene, real packets", label, "Median delay (ms)", lines)
-    lines = [series(r, key, "throughput_bits_per_second", s, s, 1e-6) for s, r in by_scheme.items()]
-    y_label = "Throughput to all members (Mbit/s)"
-    yield Chart(f"throughput-by-{name}", "abilene, real packets", label, y_label, lines)
+    loads = ["Offered to the worst link, native", "The same, lra"]
+    return Table("lra beside native", ["", *loads, "Delay saved", "Throughput gained"], rows)
+
+
+def _charts(rows: Results, key: str, label: str) -> Iterator[Chart]:
+    if not rows:
+        return
+    [topology] = rows.distinct("topology")
+    by_scheme = {scheme: rows.where(scheme=scheme) for scheme in _SCHEMES}
+    name = f"by-{key.removesuffix('_mbps')}-{topology.partition(':')[0]}"
+    title = f"{topology}, real packets at a tenth of the thesis's rates"
+    lines = [series(r, key, _DELAY, s, s, 1e3) for s, r in by_scheme.items()]
+    yield Chart(f"delay-{name}", title, label, "Median delay (ms)", lines)
+    lines = [series(r, key, _THROUGHPUT, s, s, 1e-6) for s, r in by_scheme.items()]
+    yield Chart(f"throughput-{name}", title, label, "Throughput to all members (Mbit/s)", lines)
+    if key == "groups":
+        lines = [series(r, key, "model_seconds", s, s, 1e3) for s, r in by_scheme.items()]
+        models = [
+            line._replace(kind="model", points=[p._replace(overloaded=False) for p in line.points])
+            for line in lines
+        ]
+        title = f"{topology}, the thesis's formula with no queueing (a model)"
+        yield Chart(f"model-{name}", title, label, "Delay by Eq. 4.4 (ms)", models)
 
 
 EXPERIMENT = Experiment(
@@ -117,13 +177,15 @@ EXPERIMENT = Experiment(
     "Rana: delay and throughput",
     PAPER,
     [
-        "As in the thesis: Abilene, packets of 1,500 bytes, links of 100 µs and 100 to 500 Mbit/s."
-        " Groups and the cap are as in the experiment on trees. lra is the safe method.",
-        "Scaled down to fit a small machine: 0.1 to 0.5 Mbit/s for each group instead of 1 to 5,"
-        " and 2 to 8 seconds instead of 5 to 25.",
-        "The thesis computes its delay from a formula. We draw that as a model, with an assumed t_p"
-        " of 100 µs and no queueing. Measured delay includes this machine's own time to wake each"
-        " router.",
+        "As in the thesis: five networks, 100 to 500 groups, packets of 1,500 bytes and links of"
+        " 100 µs. Groups and the cap are as in the experiment on trees. lra is the safe method.",
+        "Scaled down to fit a small machine: rates and bandwidths are both a tenth of the thesis's"
+        " (1 Mbit/s for each group, on links of 100 Mbit/s), so each link is as full as it is"
+        " there. Runs last 3 to 12 seconds instead of 10 to 100.",
+        f"Assumed: a link queues {_QUEUE_PACKETS} packets. Delay is the median over the packets"
+        " that arrive, and includes this machine's own time to wake each router.",
+        "The thesis computes its delay from a formula. We draw that as a model, at the thesis's"
+        " bandwidth, with an assumed t_p of 100 µs and no queueing.",
         pairs.METHOD,
     ],
     cells,

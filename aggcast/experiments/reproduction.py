@@ -17,6 +17,8 @@ FORMAT_VERSION = 1
 
 
 class Judged(NamedTuple):
+    """An experiment that has run, with its findings and its rows."""
+
     experiment: Experiment
     findings: Findings
     rows: Sequence[Row]

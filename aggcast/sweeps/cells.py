@@ -46,6 +46,8 @@ class Cell:
 
 
 class Outcome(NamedTuple):
+    """What a cell measured, or why it failed."""
+
     figures: Sequence[Row] = ()
     error: str | None = None
 

@@ -27,6 +27,8 @@ _UNDATED: dict[str, Any] = {"svg": {"Date": None}, "pdf": {"CreationDate": None}
 
 
 class Point(NamedTuple):
+    """One mean of a line, with its confidence interval."""
+
     x: float | str | None
     """None stands for every x: the series does not have that setting."""
     y: Estimate
@@ -35,6 +37,8 @@ class Point(NamedTuple):
 
 
 class Series(NamedTuple):
+    """One line of a chart."""
+
     label: str
     scheme: str
     """Decides the colour and marker. Series of one scheme differ in dashes and fill."""
@@ -54,6 +58,8 @@ def series(results: Results, x: str, y: str, scheme: str, label: str, scale: flo
 
 @dataclass(frozen=True)
 class Chart:
+    """One plot, ready to be drawn in any format."""
+
     name: str
     """Of its file."""
     title: str

@@ -21,6 +21,8 @@ _QUEUED_PER_THREAD = 2
 
 
 class Place(NamedTuple):
+    """Somewhere to run cells: this machine, or a cluster."""
+
     submit: Callable[[bytes], Future[Outcome]]
     room: Callable[[bool], int]
     """How many cells to have under way at once, given whether they are live."""

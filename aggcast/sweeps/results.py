@@ -19,6 +19,8 @@ CONFIDENCE = 0.95
 
 
 class Estimate(NamedTuple):
+    """A mean and its 95% confidence interval."""
+
     mean: float
     """NaN if nothing was measured."""
     margin: float = 0.0

@@ -21,6 +21,8 @@ Progress = Callable[[int, int], None]
 
 @dataclass(frozen=True)
 class Runner:
+    """Runs cells, and keeps their results in a folder so that a run can resume."""
+
     folder: Path
     jobs: int | None = None
     scheduler: str | None = None
@@ -53,6 +55,8 @@ class Runner:
 
 @dataclass(frozen=True)
 class Run:
+    """The outcome of every cell of a sweep."""
+
     cells: Sequence[Cell]
     outcomes: Sequence[Outcome]
     """In the cells' order, wherever and whenever they ran."""

@@ -4,10 +4,12 @@ import pytest
 
 from aggcast import RunReport, Scenario, evaluate
 from aggcast.experiments import EXPERIMENTS, claims, cui, experiments_named, pairs, rana
-from aggcast.experiments.growth import growth
+from aggcast.experiments.findings import Scope
+from aggcast.experiments.growth import growth, transit_state
 from aggcast.scenario import choice_of, topology_of, workload_of
 from aggcast.sweeps.results import Estimate, Results
 from topologies.errors import InputError
+from topologies.groups import Workload
 
 YES, NO, OPEN = "reproduces", "does not reproduce", "not judged"
 
@@ -19,7 +21,7 @@ def test_each_rule_can_say_yes_no_and_nothing():
         OPEN,
     ]
     assert [claims.count_near("", 100, x).verdict for x in (109, 111, math.nan)] == [YES, NO, OPEN]
-    orders = [{"a": 1, "b": b} for b in (2, 1, math.nan)]
+    orders = [{"a": Estimate(1), "b": Estimate(b)} for b in (2, 1, math.nan)]
     assert [claims.ascending("", order).verdict for order in orders] == [YES, NO, OPEN]
     steps = [[Estimate(0.1, 0.01), Estimate(after, 0.01)] for after in (0.2, 0.05, 0.105)]
     assert [claims.rising("", step).verdict for step in steps] == [YES, NO, OPEN]
@@ -36,11 +38,11 @@ def test_each_rule_can_say_yes_no_and_nothing():
     ],
 )
 def test_noisy_delay_decides_nothing(saved, verdict):
-    assert claims.delay_saving("", (0.25, 0.3), saved).verdict == verdict
+    assert claims.improvement("", (0.25, 0.3), saved).verdict == verdict
 
 
 def test_any_saving_is_refuted_only_by_a_narrow_interval():
-    found = [claims.delay_saving("", (0, 1), Estimate(0, margin, 6)) for margin in (0.02, 0.3)]
+    found = [claims.improvement("", (0, 1), Estimate(0, margin, 6)) for margin in (0.02, 0.3)]
     assert [claim.verdict for claim in found] == [NO, OPEN]
 
 
@@ -67,6 +69,67 @@ def test_with_nothing_measured_nothing_is_judged(name):
     assert decided == (["Tables 2 and 3, by formula"] if name == "liu" else [])
 
 
+def test_no_effect_does_not_pass_for_a_small_one():
+    assert [claims.share_near("", 0.02, ours).verdict for ours in (0, 0.025)] == [NO, YES]
+
+
+def test_a_ranking_within_its_noise_decides_nothing():
+    assert claims.ascending("", {"a": Estimate(100, 5), "b": Estimate(103, 5)}).verdict == OPEN
+
+
+def verdict_on(name, rows, words):
+    [claim] = [c for c in EXPERIMENTS[name].judge(Results(rows)).claims if words in c.claim]
+    return claim
+
+
+@pytest.mark.parametrize(
+    ("utilisation", "with_lra", "with_bandwidth", "verdict"),
+    [(0.5, 1, 1, OPEN), (1.5, 1, 1, NO), (1.5, 1.02, 1.5, YES)],
+)
+def test_throughput_is_judged_only_where_a_link_is_full(
+    utilisation, with_lra, with_bandwidth, verdict
+):
+    rows = [
+        {
+            **cell.settings,
+            "overloaded": False,
+            "delivered": 1,
+            "lost": 0,
+            "max_link_utilisation": utilisation,
+            "throughput_bits_per_second": (with_lra if cell.settings["scheme"] == "lra" else 1)
+            * (with_bandwidth if cell.settings["bandwidth_mbps"] > 100 else 1),
+        }
+        for cell in EXPERIMENTS["rana-delay"].cells(Scope())
+    ]
+    assert len({row["topology"] for row in rows}) == 5
+    assert verdict_on("rana-delay", rows, "Throughput gained").verdict == verdict
+    assert verdict_on("rana-delay", rows, "grows with bandwidth").verdict == verdict
+
+
+def test_what_follows_from_the_inferred_cap_is_shown_but_not_judged():
+    fixed = {"topology": "abilene", "groups": 500, "model": "uniform", "p": 0.8, "gamma": 0.85}
+    methods = "native", "lra", "literal", "literal_uncapped"
+    rows = [{**fixed, "method": m, **next(rana.measure(method=m, **fixed))} for m in methods]
+    saved = verdict_on("rana", rows, "Abilene with 500 groups")
+    assert (saved.verdict, saved.ours[-1]) == (OPEN, "%")
+    lost = verdict_on("rana", rows, "still serves every member")
+    assert 0 < rows[3]["unserved_share"] < 0.1 < 0.5 < rows[2]["unserved_share"]
+    assert f"{rows[3]['unserved_share']:.1%}" in lost.ours
+    assert f"{rows[2]['unserved_share']:.0%} get nothing" in lost.note
+    assert f"{rows[1]['traffic_overhead']:.0%} more traffic" in lost.note
+
+
+def test_cuis_transit_state_is_that_of_evaluate(monkeypatch):
+    monkeypatch.setattr(cui, "_GROUPS", 150)
+    [row] = cui.measure("am", "shared", 0, 0.3, seed=0)
+    topology = cui.stand_in()
+    options = {"core_choice": "random", "lth": 0, "tth": 0.3, "tunnel_cost": "leaf"}
+    workload = Workload(cui.steady_groups(topology, "shared", seed=0))
+    same = Scenario(topology, scheme="am", tree="shared", options=options, workload=workload)
+    assert row["trees"] < row["groups"]
+    assert row["transit_entries"] == evaluate(same).transit_entries
+
+
 def test_only_the_literal_method_loses_members():
     [literal], [safe] = (
         rana.measure(method=method, topology="abilene", groups=300) for method in ("literal", "lra")
@@ -84,8 +147,9 @@ def test_growth_passes_through_what_evaluate_reports():
     topology = topology_of(whole)
     rows = growth(topology, choice_of(whole), workload_of(whole, topology).groups, 100)
     reports = (evaluate(scenario(groups)) for groups in (100, 200))
-    assert list(rows) == [
-        r.model_dump(include={"groups", "trees", "core_entries"}) for r in reports
+    assert [{**row, "transit_entries": transit_state(controller)} for controller, row in rows] == [
+        r.model_dump(include={"groups", "trees", "core_entries", "transit_entries"})
+        for r in reports
     ]
 
 

@@ -1,0 +1,128 @@
+"""The smallest tables with which each scheme, at its best, serves everyone within a budget."""
+
+import shlex
+from collections.abc import Collection, Sequence
+from functools import partial
+
+from pydantic import BaseModel, Field
+
+from aggcast.budget import Budget, serves_everyone, utilisation_limit
+from aggcast.comparison import under_each
+from aggcast.evaluation import Progress, final_groups
+from aggcast.forks import as_finished
+from aggcast.planning.search import UNBOUNDED
+from aggcast.planning.tuning import Tuner, sample_of
+from aggcast.planning.variants import VARIABLE, Variants
+from aggcast.scenario import Scenario, topology_of, workload_of
+from manager.report import Report
+from manager.routes import Routes
+from manager.schemes import scheme_names
+from topologies.errors import InputError
+from topologies.groups import Workload
+from topologies.model import Topology
+from topologies.units import parse_fraction
+
+_SLOWEST = ("subtree", "sts", "lra", "am", "sta")
+"""These start first, so that no processor is left with a long search at the end."""
+_CURVE_STEP = 4
+
+
+class Trial(BaseModel, frozen=True):
+    """One capacity that was evaluated."""
+
+    capacity: int
+    core_entries: int
+    traffic_overhead: float
+    max_link_utilisation: float | None = None
+    serves_everyone: bool
+
+
+class Sizing(Report, frozen=True):
+    """A scheme's report at the capacity that it needs, or where it comes nearest to the budget."""
+
+    capacity: int | None
+    """None if no capacity that was tried is enough."""
+    flags: str = ""
+    """With `--scheme` and `--capacity`, these make `aggcast evaluate` give this report."""
+    tree: str | None = None
+    options: dict[str, object] = Field(default_factory=dict)
+    on_full: str = "tunnel"
+    """With `tree` and `options`: the same flags, as the fields of a `Scenario`."""
+    trials: list[Trial]
+    """With these flags, in order of capacity."""
+
+
+def plan(
+    scenario: Scenario,
+    *,
+    max_overhead: str | float = "10%",
+    schemes: Sequence[str] | None = None,
+    vary: Collection[str] = VARIABLE,
+    curves: bool = False,
+    progress: Progress = lambda doing: None,
+) -> list[Sizing]:
+    """Find the capacity that each scheme needs (by default, every scheme), and its best flags.
+
+    The answer was evaluated and is enough; one entry less was evaluated and is not. `vary` names
+    the fields that may be chosen for each scheme where the scenario leaves them open: `tree`,
+    `options` and `on_full`. `curves` adds trials at smaller capacities, for a plot.
+    """
+    budget = Budget(parse_fraction(max_overhead), utilisation_limit(scenario))
+    if scenario.capacity is not None:
+        raise InputError("plan finds the capacity itself, so leave out --capacity")
+    if isinstance(vary, str) or not set(vary) <= set(VARIABLE):
+        raise InputError(f"vary takes a list of {', '.join(VARIABLE)}, not {vary!r}")
+    scenarios = under_each(scenario, scheme_names() if schemes is None else schemes)
+    topology = topology_of(scenarios[0])
+    workload = workload_of(scenarios[0], topology)
+    _check_reachable(topology, workload)
+    sample = sample_of(workload)
+    each = [Variants(one, budget.overhead, vary) for one in scenarios]
+    order = sorted(each, key=lambda v: (*_SLOWEST, v.scheme).index(v.scheme))
+    pieces = [partial(_size, variants, budget, sample, curves) for variants in order]
+    found = {order[position]: sizing for position, sizing in as_finished(pieces, progress)}
+    return [found[variants] for variants in each]
+
+
+def _check_reachable(topology: Topology, workload: Workload) -> None:
+    reachable = Routes(topology).reachable
+    for group in final_groups(workload):
+        if any(group.members & ~reachable[source] for source in group.sources):
+            raise InputError(
+                "no capacity serves everyone: some members have no path from their source"
+            )
+
+
+def _size(
+    variants: Variants, budget: Budget, sample: Workload | None, curves: bool, progress: Progress
+) -> Sizing:
+    tuner = Tuner(variants, budget, sample, progress)
+    variant, capacity = tuner.best()
+    search = tuner.whole(variant)
+    report = search.report(search.nearest() if capacity is None else capacity)
+    extra = 0
+    while curves and extra < report.max_entries / 2:
+        search.report(extra)
+        extra = _CURVE_STEP * extra or _CURVE_STEP
+    trials = {
+        tried if tried < UNBOUNDED else seen.max_entries: seen
+        for tried, seen in sorted(search.reports.items(), reverse=True)
+    }
+    return Sizing(
+        **dict(report),
+        capacity=capacity,
+        flags=shlex.join(variants.flags(variant)),
+        tree=variant.tree,
+        options=dict(variant.options),
+        on_full=variant.on_full,
+        trials=[
+            Trial(
+                capacity=tried,
+                core_entries=seen.core_entries,
+                traffic_overhead=seen.traffic_overhead,
+                max_link_utilisation=seen.max_link_utilisation,
+                serves_everyone=serves_everyone(seen),
+            )
+            for tried, seen in sorted(trials.items())
+        ],
+    )

@@ -1,0 +1,44 @@
+"""The picture of a plan: entries against extra traffic."""
+
+import textwrap
+from collections.abc import Sequence
+from pathlib import Path
+
+from matplotlib.ticker import PercentFormatter, StrMethodFormatter
+
+from aggcast.planning import Sizing
+from aggcast.plots import look, new_axes, save_plot
+
+
+def plot_plan(sizings: Sequence[Sizing], budget: float, title: str, path: Path) -> None:
+    y_label = "Extra traffic (% of shortest-path trees)"
+    axes = new_axes("Entries per router", y_label, title, width=8.5, height=5.2)
+    axes.axhline(budget, color="#555555", linestyle="--", linewidth=1, label="budget")
+    for sizing in sizings:
+        trials = [trial for trial in sizing.trials if trial.serves_everyone]
+        capacities = [trial.capacity for trial in trials]
+        marked = [i for i, capacity in enumerate(capacities) if capacity == sizing.capacity]
+        overheads = [trial.traffic_overhead for trial in trials]
+        axes.plot(
+            capacities,
+            overheads,
+            markevery=marked or slice(-1, None),
+            label=_label(sizing),
+            clip_on=False,
+            **look(sizing.scheme),
+        )
+    axes.set_xscale("symlog", linthresh=1, linscale=0.3)
+    axes.set_xlim(0, max(axes.get_xlim()[1], 10))
+    axes.xaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
+    axes.yaxis.set_major_formatter(PercentFormatter(1))
+    axes.figure.legend(
+        title="Entries needed, at best", loc="outside right upper", frameon=False, fontsize=8.5
+    )
+    save_plot(axes, path)
+
+
+def _label(sizing: Sizing) -> str:
+    needs = "over budget" if sizing.capacity is None else f"{sizing.capacity:,}"
+    header = f"but {sizing.header_bytes} more header bytes" if sizing.header_bytes else ""
+    flags = textwrap.wrap(sizing.flags.replace("$", r"\$"), 30, break_on_hyphens=False)
+    return "\n".join(filter(None, [f"{sizing.scheme}: {needs}", *flags, header]))
