@@ -25,7 +25,7 @@ from manager.loads import LinkLoad
 from manager.report import Report, Snapshot
 from topologies.collector import collector_paused
 from topologies.errors import InputError
-from topologies.groups import DEFAULT_RATE, Workload, format_address, routers_in
+from topologies.groups import DEFAULT_RATE, Group, Workload, format_address, routers_in
 from topologies.saving import save_text
 
 Progress = Callable[[str], None]
@@ -70,6 +70,13 @@ def quiet_report(scenario: Scenario) -> Report:
     """`evaluate` with no notices, for callers that evaluate many scenarios."""
     with collector_paused():
         return Snapshot(settled(scenario)).report()
+
+
+def final_groups(workload: Workload) -> list[Group]:
+    """The groups that exist after the last event, if no join is refused."""
+    final: dict[int, Group | None] = {group.address: group for group in workload.groups}
+    final.update((event.address, event.group) for event in workload.events)
+    return [group for group in final.values() if group]
 
 
 def run(

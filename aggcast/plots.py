@@ -36,6 +36,8 @@ _LOOKS = {
 
 
 class Look(TypedDict):
+    """The colour and marker of a scheme."""
+
     color: str
     marker: str
     markersize: float
@@ -47,8 +49,10 @@ def look(scheme: str) -> Look:
     return {"color": colour, "marker": marker, "markersize": 10 if marker == "*" else 6}
 
 
-def new_axes(x_label: str, y_label: str, title: str = "", height: float = 4.4) -> Axes:
-    axes = Figure(figsize=(7, height), layout="constrained").add_subplot()
+def new_axes(
+    x_label: str, y_label: str, title: str = "", width: float = 7, height: float = 4.4
+) -> Axes:
+    axes = Figure(figsize=(width, height), layout="constrained").add_subplot()
     axes.set(xlabel=x_label, ylabel=y_label)
     axes.set_title(title, parse_math=False)
     axes.grid(alpha=0.25)

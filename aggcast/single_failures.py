@@ -4,14 +4,16 @@ Each case places all groups afresh on the network that is left, as `evaluate` wo
 where a design ends up, and not the moves on the way there.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from math import inf
 from typing import Any
 
 from pydantic import SerializerFunctionWrapHandler, model_serializer
 
-from aggcast.evaluation import quiet_report
+from aggcast.budget import Budget, utilisation_limit
+from aggcast.evaluation import final_groups, quiet_report
 from aggcast.forks import Tell, as_finished
 from aggcast.scenario import Scenario, choice_of, loaded, topology_of, workload_of
 from manager.report import Report
@@ -50,8 +52,8 @@ def failures(
     the scenario's `max_utilisation` (or else its bandwidth), or costs more than `max_overhead`.
     """
     choice_of(scenario)
-    overhead = None if max_overhead is None else parse_fraction(max_overhead)
-    budgets = partial(_broken_budgets, utilisation_budget(scenario), overhead)
+    overhead = inf if max_overhead is None else parse_fraction(max_overhead)
+    budget = Budget(overhead, utilisation_limit(scenario, default=1))
     scenario = loaded(scenario)
     topology = topology_of(scenario)
     workload = workload_of(scenario, topology)
@@ -59,7 +61,7 @@ def failures(
     def without(down: Link | int, _: Tell) -> Failure:
         network, groups, labels = _remains(topology, workload, down)
         report = quiet_report(replace(scenario, topology=network, workload=groups))
-        return Failure(**dict(report), **labels, broken_budgets=list(budgets(report)))
+        return Failure(**dict(report), **labels, broken_budgets=list(budget.breaches(report)))
 
     cases: list[Link | int] = [*topology.links, *range(len(topology.routers) if routers else 0)]
     found: dict[int, Failure] = {}
@@ -68,11 +70,6 @@ def failures(
         found[position] = failure
         progress(len(found), len(cases))
     return sorted((found[position] for position in sorted(found)), key=_harm, reverse=True)
-
-
-def utilisation_budget(scenario: Scenario) -> float | None:
-    share = getattr(scenario, "max_utilisation", None)
-    return None if share is None else parse_fraction(share)
 
 
 def _harm(failure: Failure) -> tuple[float, ...]:
@@ -85,21 +82,6 @@ def _harm(failure: Failure) -> tuple[float, ...]:
         failure.degraded_groups,
         failure.max_entries,
     )
-
-
-def _broken_budgets(
-    utilisation: float | None, overhead: float | None, report: Report
-) -> Iterator[str]:
-    if count := report.unserved_members:
-        yield f"{count:,} {'member is' if count == 1 else 'members are'} unserved"
-    if count := report.rejected_joins:
-        yield f"{count:,} {'join is' if count == 1 else 'joins are'} refused"
-    highest, limit = report.max_link_utilisation or 0, 1 if utilisation is None else utilisation
-    if highest > limit:
-        link = report.most_utilised_link
-        yield f"{link} is at {highest:.1%} of its bandwidth, above {100 * limit:g}%"
-    if overhead is not None and report.traffic_overhead > overhead:
-        yield f"extra traffic is {report.traffic_overhead:.1%}, above {100 * overhead:g}%"
 
 
 def _remains(
@@ -128,6 +110,4 @@ def _part_without(group: Group, router: int) -> Group | None:
 
 
 def _members_at_end(workload: Workload) -> int:
-    final: dict[int, Group | None] = {group.address: group for group in workload.groups}
-    final.update((event.address, event.group) for event in workload.events)
-    return sum(group.members.bit_count() for group in final.values() if group)
+    return sum(group.members.bit_count() for group in final_groups(workload))

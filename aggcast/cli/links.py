@@ -4,37 +4,28 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Argument, Option, Typer
+from typer import Option, Typer
 
 import aggcast
-from aggcast.cli.evaluate import need_groups
-from aggcast.cli.flags import Json, LabName, ManagerUrl, takes_scenario
+from aggcast.cli.flags import Json
+from aggcast.cli.network import takes_scenario_or_lab
 from aggcast.cli.output import figure, print_json, print_note, print_table, progress
-from topologies.errors import InputError
 
 if TYPE_CHECKING:
-    from aggcast import Scenario
+    from aggcast import Lab, Scenario
     from manager.loads import LinkLoad
 
 app = Typer()
 
 
 @app.command()
-@takes_scenario(without=["topology"])
+@takes_scenario_or_lab
 def links(
-    scenario: "Scenario",
-    topology: Annotated[
-        str | None,
-        Argument(metavar="TOPOLOGY", help="As for `evaluate`. Default: the lab that is up."),
-    ] = None,
+    network: "Scenario | Lab",
     plot: Annotated[Path | None, Option(metavar="FILE", help="PNG, SVG or PDF.")] = None,
-    lab_name: LabName = None,
-    manager: ManagerUrl = None,
     json: Json = False,
 ) -> None:
     """List the load on every link: computed for a scenario, or measured in a lab."""
-    from dataclasses import replace
-
     from aggcast import evaluation
 
     if plot:
@@ -42,18 +33,12 @@ def links(
 
         check_plot_path(plot)
     with progress() as show:
-        if topology is None:
-            if scenario != aggcast.Scenario(""):
-                raise InputError("these flags describe a scenario, so name its TOPOLOGY too")
-            show("measuring")
-            loads, title = aggcast.Lab.connect(lab_name, url=manager).links(), "Measured in the lab"
-        else:
-            if lab_name or manager:
-                raise InputError("give a TOPOLOGY to compute loads, or a lab to measure, not both")
-            scenario = replace(scenario, topology=topology)
-            need_groups(scenario)
+        if isinstance(network, aggcast.Scenario):
             show("placing groups")
-            loads, title = evaluation.links(scenario), f"{topology}, {scenario.scheme}"
+            loads, title = evaluation.links(network), f"{network.topology}, {network.scheme}"
+        else:
+            show("measuring")
+            loads, title = network.links(), "Measured in the lab"
     print_json({"links": loads}) if json else _print_links(loads)
     if plot:
         plot_links(loads, title, plot)

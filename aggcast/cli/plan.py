@@ -1,75 +1,110 @@
 """`plan`."""
 
 from collections.abc import Sequence
+from math import isfinite
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Option, Typer
+from typer import Context, Option, Typer
 
 import aggcast
 from aggcast.cli.evaluate import need_groups
 from aggcast.cli.flags import Json, takes_scenario
-from aggcast.cli.output import figure, heading, print_json, print_table, progress
+from aggcast.cli.output import (
+    figure,
+    heading,
+    print_json,
+    print_meanings,
+    print_note,
+    print_table,
+    progress,
+)
+from aggcast.cli.reports import print_link_notes, telling
 
 if TYPE_CHECKING:
     from aggcast import Scenario, Sizing
+    from aggcast.budget import Budget
 
 app = Typer()
 
-_FIGURES = ("core_entries", "traffic_overhead", "branches", "mean_fanout", "max_fanout")
+_FIGURES = (
+    *("traffic_overhead", "wasted_traffic", "max_link_bits_per_second", "max_link_utilisation"),
+    *("entries", "core_entries", "branches", "mean_fanout", "max_fanout", "header_bytes"),
+)
 
 
 @app.command()
 @takes_scenario(without=["scheme", "capacity"])
 def plan(
     scenario: "Scenario",
+    context: Context,
     max_overhead: Annotated[
         str, Option(metavar="10%", help="The most extra traffic that you accept.")
     ] = "10%",
     schemes: Annotated[
         str, Option(metavar="A,B", help="Or `all`.")
-    ] = "native,am,lra,ambts,mmt2,subtree,bier",
+    ] = "native,am,sta,sts,lra,ambts,mmt2,subtree,bier",
+    as_given: Annotated[
+        bool, Option("--as-given", help="Try no other --tree, --set or --on-full.")
+    ] = False,
     plot: Annotated[Path | None, Option(metavar="FILE", help="PNG, SVG or PDF.")] = None,
     json: Json = False,
 ) -> None:
-    """Find the smallest table that keeps a scheme within a budget. All must be served."""
+    """Find the smallest tables with which each scheme, at its best, stays within a budget."""
+    from aggcast.budget import Budget, utilisation_limit
     from topologies.units import parse_fraction
 
     need_groups(scenario)
-    budget = parse_fraction(max_overhead)
+    budget = Budget(parse_fraction(max_overhead), utilisation_limit(scenario))
     if plot:
-        from aggcast.plan_plot import plot_plan
+        from aggcast.planning.plot import plot_plan
         from aggcast.plots import check_plot_path
 
         check_plot_path(plot)
-    names = None if schemes == "all" else schemes.replace(",", " ").split()
+    source = context.get_parameter_source("on_full")
+    vary = ["tree", "options", *["on_full"] * (source is None or source.name == "DEFAULT")]
     with progress() as show:
-        sizings = aggcast.plan(scenario, max_overhead=budget, schemes=names, progress=show)
+        sizings = aggcast.plan(
+            scenario,
+            max_overhead=budget.overhead,
+            schemes=None if schemes == "all" else schemes.replace(",", " ").split(),
+            vary=[] if as_given else vary,
+            curves=plot is not None,
+            progress=show,
+        )
     ranked = sorted(sizings, key=lambda sizing: (sizing.capacity is None, sizing.capacity))
     if json:
-        print_json({"max_overhead": budget, "results": sizings})
+        limit = budget.utilisation if isfinite(budget.utilisation) else None
+        print_json({"max_overhead": budget.overhead, "max_utilisation": limit, "results": sizings})
     else:
         _print_plan(ranked, budget)
     if plot:
-        plot_plan(ranked, budget, f"{scenario.topology}, {sizings[0].groups:,} groups", plot)
+        edges = " with attached edge routers" if scenario.attach_edges else ""
+        title = f"{scenario.topology}{edges}, {sizings[0].groups:,} groups"
+        plot_plan(ranked, budget.overhead, title, plot)
 
 
-def _print_plan(sizings: Sequence["Sizing"], budget: float) -> None:
-    headers = any(sizing.header_bytes for sizing in sizings)
-    keys = [*_FIGURES, *["header_bytes"] * headers]
-    if any(sizing.entries != sizing.core_entries for sizing in sizings):
-        keys.insert(0, "entries")  # some are on attached routers, which no capacity bounds
+def _print_plan(sizings: Sequence["Sizing"], budget: "Budget") -> None:
+    keys = telling(sizings, _FIGURES)
     rows = [
         [
             sizing.scheme,
             "none" if sizing.capacity is None else sizing.capacity,
+            sizing.flags or "-",
             *(figure(key, getattr(sizing, key)) for key in keys),
         ]
         for sizing in sizings
     ]
-    title = f"The smallest tables that serve everyone for {budget * 100:g}% extra traffic or less"
-    print_table(["scheme", "capacity", *map(heading, keys)], rows, title)
+    title = f"The smallest tables that serve everyone for at most {100 * budget.overhead:g}%"
+    title += " extra traffic"
+    if isfinite(budget.utilisation):
+        title += f" and {100 * budget.utilisation:g}% utilisation"
+    print_table(["scheme", "capacity", "flags", *map(heading, keys)], rows, title, text=["flags"])
+    print_meanings(["capacity", *keys])
     if any(sizing.capacity is None for sizing in sizings):
-        print("none: no capacity is enough; the row shows the nearest that the scheme came.")
-    if headers:
-        print("header bytes: a bit string in each packet, which every router must be able to read.")
+        print_note("none: no capacity is enough; the row shows the nearest that was found.", "  ")
+    print_link_notes(sizings, [sizing.scheme for sizing in sizings])
+    edge_entries = max(sizing.edge_entries for sizing in sizings)
+    print_note(
+        f"Every scheme also needs {edge_entries:,} edge entries, one for each source and member."
+    )

@@ -11,7 +11,7 @@ from aggcast.comparison import under_each
 from aggcast.evaluation import Progress, final_groups
 from aggcast.forks import as_finished
 from aggcast.planning.search import UNBOUNDED
-from aggcast.planning.tuning import Tuner, sample_of
+from aggcast.planning.tuning import Sample, Tuner, sample_of
 from aggcast.planning.variants import VARIABLE, Variants
 from aggcast.scenario import Scenario, topology_of, workload_of
 from manager.report import Report
@@ -94,7 +94,7 @@ def _check_reachable(topology: Topology, workload: Workload) -> None:
 
 
 def _size(
-    variants: Variants, budget: Budget, sample: Workload | None, curves: bool, progress: Progress
+    variants: Variants, budget: Budget, sample: Sample | None, curves: bool, progress: Progress
 ) -> Sizing:
     tuner = Tuner(variants, budget, sample, progress)
     variant, capacity = tuner.best()

@@ -1,60 +1,132 @@
 """`aggcast plan`."""
 
+import shlex
 from dataclasses import replace
+from random import Random
 
 import pytest
 
 import aggcast
-from aggcast.planning import CapacitySearch
+from aggcast.budget import Budget
+from aggcast.planning import tuning
+from aggcast.planning.search import CapacitySearch
+from aggcast.scenario import topology_of, workload_of
 from tests.aggcast.commands import aggcast as command
 from tests.aggcast.commands import aggcast_json
 
 SCENARIO = aggcast.Scenario("abilene", groups=40, attach_edges=True)
+REPORT = aggcast.evaluate(replace(SCENARIO, groups=1))
 
 
-def search(overhead, fullest, budget=0.1):
-    """Search a made-up scheme, whose tables hold `fullest` entries when they are unbounded."""
-    report = aggcast.evaluate(replace(SCENARIO, groups=1))
+def made_up(overhead, fullest):
+    """The search of a scheme whose tables hold `fullest` entries when they are unbounded."""
 
     def report_at(capacity):
         figures = {"traffic_overhead": overhead(capacity), "max_entries": min(capacity, fullest)}
-        return report.model_copy(update=figures)
+        return REPORT.model_copy(update=figures)
 
-    return CapacitySearch(report_at, budget).run()
+    return CapacitySearch(report_at, Budget(0.1))
+
+
+def smallest(search):
+    return None if search.from_zero() is None else search.smallest(search.estimate())
+
+
+def chosen(scenario, sizing):
+    fields = sizing.model_dump(include={"scheme", "tree", "options", "on_full", "capacity"})
+    return replace(scenario, **fields)
 
 
 def test_the_capacity_is_the_first_that_a_plain_scan_finds():
-    for sizing in aggcast.plan(SCENARIO, max_overhead=0.2, schemes=["native", "mmt2"]):
+    for sizing in aggcast.plan(SCENARIO, max_overhead=0.2, schemes=["native", "mmt2"], vary=[]):
         scenario = replace(SCENARIO, scheme=sizing.scheme)
         reports = [aggcast.evaluate(replace(scenario, capacity=c)) for c in range(40)]
         first = next(c for c, report in enumerate(reports) if report.traffic_overhead <= 0.2)
-        assert sizing.capacity == first
+        assert (sizing.capacity, sizing.flags) == (first, "")
         assert reports[first].model_dump().items() <= sizing.model_dump().items()
 
 
+@pytest.mark.parametrize("sampled", [False, True])
+def test_a_rival_is_shown_at_its_best(monkeypatch, sampled):
+    if sampled:
+        monkeypatch.setattr(tuning, "_FEWEST_TO_SAMPLE", 100)
+        monkeypatch.setattr(tuning, "_SMALLEST_SAMPLE", 60)
+    scenario = replace(SCENARIO, groups=150)
+    named = {"sta": {}, "am": {"tth": 0.3}}
+    for sizing in aggcast.plan(scenario, schemes=list(named)):
+        best = chosen(scenario, sizing)
+        assert aggcast.evaluate(best).model_dump().items() <= sizing.model_dump().items()
+        assert sizing.traffic_overhead <= 0.1
+        smaller = replace(best, capacity=sizing.capacity - 1)
+        for flags in (
+            {},
+            {"tree": None, "options": {}, "on_full": "tunnel"},
+            {"tree": "bidir", "options": named[sizing.scheme], "on_full": "tunnel"},
+        ):
+            assert aggcast.evaluate(replace(smaller, **flags)).traffic_overhead > 0.1
+
+
+def test_what_the_user_gave_is_not_varied():
+    scenario = replace(SCENARIO, tree="source", options={"lth": 0.05}, on_full="reject")
+    (sizing,) = aggcast.plan(scenario, schemes=["am"])
+    assert (sizing.tree, sizing.options["lth"], sizing.on_full) == ("source", 0.05, "reject")
+
+
+def test_other_settings_are_found_where_the_defaults_never_meet_the_budget():
+    given, best = (
+        aggcast.plan(SCENARIO, max_overhead=0, schemes=["sts"], vary=vary)[0]
+        for vary in ([], ["tree", "options"])
+    )
+    assert given.capacity is None
+    assert best.capacity > 0
+    assert best.traffic_overhead <= 0
+
+
+def test_a_workload_that_a_few_groups_dominate_is_not_sampled():
+    even, skewed = (replace(SCENARIO, groups=3000, skew=skew) for skew in (0, 1))
+    topology = topology_of(even)
+    assert len(tuning.sample_of(workload_of(even, topology)).workload.groups) == 500
+    assert tuning.sample_of(workload_of(skewed, topology)) is None
+
+
 def test_when_joins_are_refused_only_room_for_all_is_enough():
-    scenario = replace(SCENARIO, scheme="native", on_full="reject")
+    scenario = replace(SCENARIO, scheme="native", tree="source", on_full="reject")
     (sizing,) = aggcast.plan(scenario, schemes=["native"])
     assert sizing.capacity == aggcast.evaluate(scenario).max_entries
 
 
 def test_a_scheme_that_is_only_within_budget_with_small_tables_is_found():
-    assert search(lambda capacity: 0.05 if 6 <= capacity < 20 else 0.3, 100).capacity == 6
+    assert smallest(made_up(lambda capacity: 0.05 if 6 <= capacity < 20 else 0.3, 100)) == 6
 
 
 def test_a_table_may_need_more_on_the_way_than_it_holds_at_the_end():
-    assert search(lambda capacity: 0.0 if capacity >= 37 else 0.3, 10).capacity == 37
+    assert smallest(made_up(lambda capacity: 0.0 if capacity >= 37 else 0.3, 10)) == 37
 
 
 def test_a_cliff_takes_few_trials():
-    sizing = search(lambda capacity: 0.0 if capacity >= 70_001 else 0.1001, 100_000)
-    assert sizing.capacity == 70_001
-    assert len(sizing.trials) < 80
+    search = made_up(lambda capacity: 0.0 if capacity >= 70_001 else 0.1001, 100_000)
+    assert smallest(search) == 70_001
+    assert len(search.reports) < 80
+
+
+def test_from_any_start_on_any_noisy_curve_one_entry_less_is_not_enough():
+    rng = Random(1)
+    for _ in range(300):
+        fullest, power, noise = rng.randint(1, 5000), rng.uniform(0.1, 1), rng.uniform(0, 0.02)
+
+        def overhead(capacity, fullest=fullest, power=power, noise=noise):
+            wobble = noise * Random(capacity).random()
+            return 0 if capacity >= fullest else 0.8 / (1 + capacity) ** power + wobble
+
+        search = made_up(overhead, fullest)
+        found = search.smallest(rng.choice([0, rng.randrange(10_000)]))
+        assert overhead(found) <= 0.1 < overhead(found - 1)
+        assert len(search.reports) < 45
 
 
 def test_a_scheme_that_never_meets_the_budget_shows_its_nearest():
-    sizing = search(lambda capacity: 0.2 if capacity == 4 else 0.3, 100)
-    assert (sizing.capacity, sizing.traffic_overhead) == (None, 0.2)
+    search = made_up(lambda capacity: 0.2 if capacity == 4 else 0.3, 100)
+    assert (smallest(search), search.nearest()) == (None, 4)
 
 
 def test_bad_input_is_refused_before_any_search(tmp_path):
@@ -86,3 +158,7 @@ def test_the_command_prints_a_table_or_json_and_draws(tmp_path):
         ["ingress", "none"],
     ]
     assert f"subtree: {needs['subtree']}" in (tmp_path / "plan.svg").read_text()
+    native = document["results"][0]
+    again = [*flags[1:4], "--scheme=native", f"--capacity={native['capacity']}"]
+    assert native["flags"] in lines[5]
+    assert aggcast_json("evaluate", *again, *shlex.split(native["flags"])).items() <= native.items()

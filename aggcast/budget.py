@@ -1,0 +1,47 @@
+"""The conditions that `plan` and `failures` hold a report to."""
+
+from collections.abc import Iterator
+from math import inf
+from typing import NamedTuple
+
+from aggcast.scenario import Scenario
+from manager.report import Report
+from topologies.units import parse_fraction
+
+
+class Budget(NamedTuple):
+    """Every member must be served, within these two limits."""
+
+    overhead: float = inf
+    """The most extra traffic."""
+    utilisation: float = inf
+    """The highest share of its bandwidth that a link may carry."""
+
+    def allows(self, report: Report) -> bool:
+        return serves_everyone(report) and self.excess(report) <= 0
+
+    def excess(self, report: Report) -> float:
+        """By how much the report is over the limit that it is furthest over; negative if within."""
+        utilisation = report.max_link_utilisation or 0
+        return max(report.traffic_overhead - self.overhead, utilisation - self.utilisation)
+
+    def breaches(self, report: Report) -> Iterator[str]:
+        """A sentence for each condition that the report does not meet."""
+        if count := report.unserved_members:
+            yield f"{count:,} {'member is' if count == 1 else 'members are'} unserved"
+        if count := report.rejected_joins:
+            yield f"{count:,} {'join is' if count == 1 else 'joins are'} refused"
+        if (share := report.max_link_utilisation or 0) > self.utilisation:
+            limit = f"above {100 * self.utilisation:g}%"
+            yield f"{report.most_utilised_link} is at {share:.1%} of its bandwidth, {limit}"
+        if report.traffic_overhead > self.overhead:
+            yield f"extra traffic is {report.traffic_overhead:.1%}, above {100 * self.overhead:g}%"
+
+
+def serves_everyone(report: Report) -> bool:
+    return not (report.unserved_members or report.rejected_joins)
+
+
+def utilisation_limit(scenario: Scenario, default: float = inf) -> float:
+    share = getattr(scenario, "max_utilisation", None)
+    return default if share is None else parse_fraction(share)

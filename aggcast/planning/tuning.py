@@ -1,0 +1,151 @@
+"""The best variant of one scheme, and the capacity that it needs.
+
+The first variant is searched in full. Each neighbouring variant then has to be enough with one
+entry less, or it is dropped; one that is takes the lead, and its neighbours are tried in turn.
+
+A large workload is first tried on a sample of its groups. Fewer groups in the same tables are an
+easier problem, so what clearly fails on the sample is not tried on the whole. Every figure that
+`plan` shows is from the whole workload.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cache
+from random import Random
+from typing import NamedTuple
+
+from aggcast.budget import Budget
+from aggcast.evaluation import quiet_report
+from aggcast.planning.search import UNBOUNDED, CapacitySearch
+from aggcast.planning.variants import Variant, Variants
+from manager.report import Report
+from topologies.groups import DEFAULT_RATE, Workload
+
+_FEWEST_TO_SAMPLE = 2000
+_SMALLEST_SAMPLE = 500
+_SAMPLE_SHARE = 0.1
+_SAMPLING_ERROR = 0.02
+"""Extra traffic on a sample may be this much higher than on the whole, by chance."""
+_PAIRED_ERROR = 0.003
+"""The same for the difference between two variants, which is measured on the same groups."""
+
+
+class Leader(NamedTuple):
+    """The best variant so far."""
+
+    variant: Variant
+    capacity: int | None
+    """None if no capacity is enough."""
+
+
+class Sample(NamedTuple):
+    """Some of a workload's groups, drawn at random, with their events."""
+
+    workload: Workload
+    share: float
+
+
+def sample_of(workload: Workload) -> Sample | None:
+    """None if the groups are few, or if a few of them carry most of the traffic."""
+    changed = (event.group for event in workload.events if event.group)
+    rates = {group.address: group.rate or DEFAULT_RATE for group in (*workload.groups, *changed)}
+    squares = sum(rate * rate for rate in rates.values())
+    if not rates or sum(rates.values()) ** 2 < _FEWEST_TO_SAMPLE * squares:  # Kish's sample size
+        return None
+    size = max(_SMALLEST_SAMPLE, round(_SAMPLE_SHARE * len(rates)))
+    kept = set(Random(0).sample(list(rates), size))
+    groups = [group for group in workload.groups if group.address in kept]
+    events = [event for event in workload.events if event.address in kept]
+    return Sample(Workload(groups, events), size / len(rates))
+
+
+class Tuner:
+    """Finds the variant of one scheme that needs the smallest tables."""
+
+    def __init__(
+        self,
+        variants: Variants,
+        budget: Budget,
+        sample: Sample | None,
+        progress: Callable[[str], None],
+    ) -> None:
+        self._variants, self._budget, self._sample = variants, budget, sample
+        self._progress = progress
+        self.whole = cache(lambda variant: self._search(variant, None))
+        """The trials of a variant on the whole workload."""
+        self._sampled = (
+            cache(lambda variant: self._search(variant, sample)) if sample else self.whole
+        )
+
+    def best(self) -> Leader:
+        variants = self._variants
+        leader = self._size(variants.first())
+        tried = {leader.variant}
+        while leader.capacity != 0:
+            others = [other for other in variants.near(leader.variant) if other not in tried]
+            if not others:
+                return leader
+            ceiling = UNBOUNDED if leader.capacity is None else leader.capacity - 1
+            challenger = min(others, key=lambda other: self._sampled(other).shortfall(ceiling))
+            tried.add(challenger)
+            leader = self._challenge(leader, challenger, ceiling)
+        # With no entries there are no trees, so flags that the user did not give say nothing.
+        return Leader(variants.given, 0) if self.whole(variants.given).is_enough(0) else leader
+
+    def _size(self, variant: Variant) -> Leader:
+        sampled, whole = self._sampled(variant), self.whole(variant)
+        if (enough := sampled.from_zero()) is not None:
+            start, report = sampled.estimate(), sampled.report(enough)
+            if self._sample and report.trees > report.groups / 2:
+                start = round(start / self._sample.share)  # little is shared, so state will grow
+            return Leader(variant, whole.smallest(start))
+        start = sampled.nearest()
+        if self._fails_clearly(variant, start) and not whole.is_enough(start):
+            return Leader(variant, None)
+        return Leader(variant, whole.smallest(start))
+
+    def _challenge(self, leader: Leader, challenger: Variant, ceiling: int) -> Leader:
+        if leader.capacity is None:
+            theirs = self._sampled(leader.variant)
+            if self._sampled(challenger).shortfall(ceiling) < theirs.shortfall(theirs.nearest()):
+                sized = self._size(challenger)
+                return min(leader, sized, key=self._rank)
+            if self._fails_clearly(challenger, ceiling):
+                return leader
+        elif self._fails_clearly(challenger, ceiling) or self._trails(leader, challenger, ceiling):
+            return leader
+        search = self.whole(challenger)
+        return Leader(challenger, search.smallest(ceiling)) if search.is_enough(ceiling) else leader
+
+    def _rank(self, leader: Leader) -> tuple[int, tuple[bool, float]]:
+        search = self.whole(leader.variant)
+        capacity = UNBOUNDED + 1 if leader.capacity is None else leader.capacity
+        return capacity, search.shortfall(search.nearest())
+
+    def _fails_clearly(self, variant: Variant, capacity: int) -> bool:
+        unserved, excess = self._sampled(variant).shortfall(capacity)
+        return unserved or excess > _SAMPLING_ERROR
+
+    def _trails(self, leader: Leader, challenger: Variant, capacity: int) -> bool:
+        """Whether it does worse on the sample than the leader, which fails at this capacity.
+
+        That says something only if the sample is nearly as hard for the leader as the whole is.
+        """
+        if self._sample is None:
+            return False
+        _, leading = self._sampled(leader.variant).shortfall(capacity)
+        _, trailing = self._sampled(challenger).shortfall(capacity)
+        return leading > -_SAMPLING_ERROR and trailing > leading + _PAIRED_ERROR
+
+    def _search(self, variant: Variant, sample: Sample | None) -> CapacitySearch:
+        scenario = self._variants.scenario(variant)
+        name = " ".join([self._variants.scheme, *self._variants.flags(variant)])
+        if sample:
+            scenario = replace(scenario, workload=sample.workload)
+
+        def report_at(capacity: int) -> Report:
+            room = "unbounded" if capacity == UNBOUNDED else f"capacity {capacity:,}"
+            self._progress(f"{name}: {room}{', on a sample' if sample else ''}")
+            return quiet_report(replace(scenario, capacity=capacity))
+
+        return CapacitySearch(report_at, self._budget)

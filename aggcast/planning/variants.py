@@ -1,0 +1,105 @@
+"""The flags that `plan` tries for each scheme, so that each is shown at its best."""
+
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+from aggcast.scenario import Scenario, choice_of
+from topologies.errors import InputError
+
+VARIABLE = ("tree", "options", "on_full")
+"""The fields of a `Scenario` that `plan` may choose."""
+
+_SHARING_MOST = ("bidir", "shared", "source")
+_SHARE_LITTLE = ("native", "mmt", "mmt2", "erm")
+_NEVER_TUNNEL_WHOLE_GROUPS = ("subtree", "ingress", "bier")
+
+
+class Variant(NamedTuple):
+    """One choice of flags for a scheme."""
+
+    tree: str
+    options: tuple[tuple[str, object], ...]
+    on_full: str
+
+
+def settings_to_try(scheme: str, overhead: float) -> list[Mapping[str, object]]:
+    """Besides the defaults. A threshold on one group's waste goes with the budget for all."""
+    tight, loose, looser = (round(factor * overhead, 4) for factor in (1, 2, 4))
+    overlaps: list[Mapping[str, object]] = [
+        {"p": 1, "gamma": 1},
+        {"p": 0.9, "gamma": 0.9},
+        {"p": 0.7, "gamma": 0.75},
+    ]
+    settings: dict[str, list[Mapping[str, object]]] = {
+        "am": [{"lth": tight}, {"lth": loose}, {"tth": 0.3}, {"lth": loose, "tth": loose}],
+        "sta": [{"bth": tight}, {"bth": loose}, {"bth": looser}],
+        "sts": overlaps,
+        "lra": [*overlaps, {"replacement": False}],
+        "ambts": [{"c": 3}, {"bth": tight}, {"bth": loose}],
+        "multipath": [{"backtrack": True}],
+    }
+    return settings.get(scheme, [])
+
+
+class Variants:
+    """The variants of one scenario's scheme. What the user gave is the same in all of them."""
+
+    def __init__(self, scenario: Scenario, overhead: float, vary: Collection[str]) -> None:
+        self._scenario = scenario
+        choice = choice_of(scenario)
+        scheme, tree, _ = choice.resolve()
+        self.scheme = choice.name
+        self._default_tree = scheme.tree_kinds[0]
+        self.given = Variant(tree, tuple(scenario.options.items()), scenario.on_full)
+        free = "tree" in vary and scenario.tree is None
+        self._trees = [kind for kind in _SHARING_MOST if kind in scheme.tree_kinds and free]
+        fields = scheme.options_type.model_fields
+        changes = [
+            {key: value for key, value in settings.items() if value != fields[key].default}
+            for settings in (settings_to_try(self.scheme, overhead) if "options" in vary else [])
+        ]
+        self._options = [tuple({**change, **scenario.options}.items()) for change in changes]
+        may_bypass = scenario.on_full == "tunnel" and self.scheme not in _NEVER_TUNNEL_WHOLE_GROUPS
+        self._on_full = ["tunnel", "bypass"] if "on_full" in vary and may_bypass else []
+
+    def first(self) -> Variant:
+        """Where the search starts: each step that is allowed, toward what most often wins."""
+        variant = self.given
+        steps: list[dict[str, Any]] = [{"tree": tree} for tree in reversed(self._trees)]
+        if self.scheme in _SHARE_LITTLE and self._on_full:
+            steps.append({"on_full": "bypass"})
+        if self.scheme == "lra" and self._options:
+            steps.append({"options": self._options[-1]})  # with no replacement, trials are quicker
+        for step in steps:
+            if self._is_valid(changed := variant._replace(**step)):
+                variant = changed
+        return variant
+
+    def near(self, variant: Variant) -> Iterator[Variant]:
+        """Those that differ from it in the kind of tree, in the settings, or in `--on-full`."""
+        others = [
+            *(variant._replace(tree=tree) for tree in self._trees),
+            *(variant._replace(options=chosen) for chosen in (self.given.options, *self._options)),
+            *(variant._replace(on_full=on_full) for on_full in self._on_full),
+        ]
+        return filter(self._is_valid, dict.fromkeys(others))
+
+    def scenario(self, variant: Variant) -> Scenario:
+        tree, options, on_full = variant
+        return replace(self._scenario, tree=tree, options=dict(options), on_full=on_full)
+
+    def flags(self, variant: Variant) -> list[str]:
+        """The words that choose the variant on a command line, after `--scheme`."""
+        words = ["--tree", variant.tree] if variant.tree != self._default_tree else []
+        for key, value in variant.options:
+            text = ",".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
+            words += ["--set", f"{key}={text.lower() if isinstance(value, bool) else text}"]
+        return words + (["--on-full", variant.on_full] if variant.on_full != "tunnel" else [])
+
+    def _is_valid(self, variant: Variant) -> bool:
+        try:
+            choice_of(self.scenario(variant))
+        except InputError:
+            return False
+        return True
