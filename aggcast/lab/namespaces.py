@@ -58,7 +58,7 @@ def check_possible() -> None:
 def create(prefix: str, count: int, via: str | None = None) -> None:
     """With `via`, each wire is cut in two in that namespace, at `lanN` and `edgeN`."""
     hosts, edge = [host(prefix, position) for position in range(count)], f"{prefix}edge"
-    _ip(f"netns add {name}" for name in [edge, *(each.namespace for each in hosts)])
+    run_ip(f"netns add {name}" for name in [edge, *(each.namespace for each in hosts)])
     steps = []
     for number, each in enumerate(hosts, 1):
         name, peer = each.interface.partition("/")[2], f"eth0 netns {each.namespace}"
@@ -70,19 +70,19 @@ def create(prefix: str, count: int, via: str | None = None) -> None:
             f"address add {each.gateway}/24 dev {name}",
             f"link set dev {name} up",
         ]
-    _ip(steps, edge)
+    run_ip(steps, edge)
     # A new namespace may inherit forwarding, and unicast would then go round the backbone.
     with inside(edge), suppress(OSError):
         _FORWARDING.write_text("0")
     for each in hosts:
         steps = ["link set dev lo up", f"address add {each.address}/24 dev eth0"]
         steps += ["link set dev eth0 up", f"route add default via {each.gateway}"]
-        _ip(steps, each.namespace)
+        run_ip(steps, each.namespace)
 
 
 def remove(prefix: str | None) -> None:
     """With the programs that still run on the hosts, which would be left with no network."""
-    paths = _existing(prefix, "*")
+    paths = _existing(prefix)
     if not paths:
         return
     for number in (signal.SIGTERM, signal.SIGKILL):
@@ -92,12 +92,12 @@ def remove(prefix: str | None) -> None:
         deadline = time.monotonic() + _GRACE_SECONDS
         while _programs(prefix) and time.monotonic() < deadline:
             time.sleep(0.02)
-    _ip(f"netns delete {path.name}" for path in paths)
+    run_ip(f"netns delete {path.name}" for path in paths)
 
 
 def _programs(prefix: str | None) -> list[int]:
-    """The processes on a lab's hosts, except this one and those that it runs under."""
-    places = set(map(_identity, _existing(prefix, "[0-9]*")))
+    """The processes in a lab's namespaces, except this one and those that it runs under."""
+    places = set(map(_identity, _existing(prefix)))
     spared, found = {os.getpid(), *(parent.pid for parent in psutil.Process().parents())}, []
     for pid in set(psutil.pids()) - spared:
         with suppress(OSError):
@@ -111,11 +111,11 @@ def _identity(namespace: Path) -> tuple[int, int]:
     return stat.st_dev, stat.st_ino
 
 
-def _existing(prefix: str | None, ending: str) -> list[Path]:
-    return sorted(path_of("").glob(prefix + ending)) if prefix else []
+def _existing(prefix: str | None) -> list[Path]:
+    return sorted(path_of("").glob(prefix + "*")) if prefix else []
 
 
-def _ip(steps: Iterable[str], namespace: str | None = None) -> None:
+def run_ip(steps: Iterable[str], namespace: str | None = None) -> None:
     command = ["ip", *(["-netns", namespace] if namespace else []), "-batch", "-"]
     done = subprocess.run(command, input="\n".join(steps) + "\n", capture_output=True, text=True)
     if done.returncode:
