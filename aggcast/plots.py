@@ -100,10 +100,11 @@ def plot_links(loads: Sequence[LinkLoad], title: str, path: Path) -> None:
     native = [load.native_bits_per_second / 1e6 for load in shown]
     axes.plot(native, range(len(shown)), "ks", markersize=4, label="native trees", clip_on=False)
     limits = {
-        row: load.bits_per_second / load.utilisation / 1e6
+        row: bandwidth / 1e6
         for row, load in enumerate(shown)
-        if load.utilisation and load.utilisation > 0.25  # a wider link would dwarf the bars
-    }
+        if load.utilisation
+        and (bandwidth := load.bits_per_second / load.utilisation) < 3 * shown[0].bits_per_second
+    }  # a much wider link would dwarf the bars
     if limits:
         axes.plot(list(limits.values()), list(limits), "k|", markersize=12, label="bandwidth")
     names = [link_name(load.from_, load.to) for load in shown]

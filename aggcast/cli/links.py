@@ -39,9 +39,9 @@ def links(
         else:
             show("measuring")
             loads, title = network.links(), "Measured in the lab"
-    print_json({"links": loads}) if json else _print_links(loads)
     if plot:
         plot_links(loads, title, plot)
+    print_json({"links": loads}) if json else _print_links(loads)
 
 
 def _print_links(loads: Sequence["LinkLoad"]) -> None:

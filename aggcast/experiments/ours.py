@@ -49,7 +49,7 @@ def measure_best(topology: str, scheme: str, **fields: Any) -> Iterator[Row]:
 
 def cells(scope: Scope) -> list[Cell]:
     groups = [500 if scope.quick else 5000]
-    runs = {"topology": SIZES, "groups": groups, "seed": scope.seeds(3)}
+    runs: dict[str, Any] = {"topology": SIZES, "groups": groups, "seed": scope.seeds(3)}
     fixed = [
         *combinations(**runs, scheme=[*_FROM_PAPERS, "ingress", "bier"], capacity=[None]),
         *combinations(**runs, scheme=["subtree"], capacity=_CAPACITIES),
