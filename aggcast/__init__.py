@@ -23,6 +23,8 @@ if TYPE_CHECKING:
     from aggcast.lab.lab import Lab as Lab
     from aggcast.planning import Sizing as Sizing
     from aggcast.planning import plan as plan
+    from aggcast.pools.planning import PoolPlan as PoolPlan
+    from aggcast.pools.planning import pool as pool
     from aggcast.scenario import Scenario as Scenario
     from aggcast.single_failures import Failure as Failure
     from aggcast.single_failures import failures as failures
@@ -50,6 +52,8 @@ _HOMES = {
     "failures": "aggcast.single_failures",
     "Failure": "aggcast.single_failures",
     "export": "aggcast.exporting",
+    "pool": "aggcast.pools.planning",
+    "PoolPlan": "aggcast.pools.planning",
     "Report": "manager.report",
     "RunReport": "aggcast.evaluation",
     "Lab": "aggcast.lab.lab",

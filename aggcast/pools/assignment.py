@@ -1,0 +1,147 @@
+"""Segments assigned to groups, and what it would cost to move one.
+
+A group floods the sum of its segments' rates to the union of their leaves, so the cost of an
+assignment is the sum, over its groups, of rate × leaves. Weights are whole numbers held in floats:
+every sum is exact, so ties are real ties, and no rounding makes one machine's map differ.
+"""
+
+from collections.abc import Sequence
+from math import frexp, fsum, ldexp
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import csr_array
+
+Indexes = NDArray[np.intp]
+Costs = NDArray[np.float64]
+
+NO_GROUP = -1
+_CELLS_AT_ONCE = 1 << 15
+"""Segments × groups that are priced together, which keeps the arrays in the processor's cache."""
+
+
+class Footprints:
+    """The leaves and the weight of each segment, in the forms that the search computes with."""
+
+    def __init__(
+        self, leaves: Sequence[Sequence[int] | Indexes], weights: Costs, leaf_count: int
+    ) -> None:
+        self.leaves = [np.array(each, np.intp) for each in leaves]
+        self.weights = weights
+        self.leaf_count = leaf_count
+        self.sizes = np.array([len(each) for each in leaves], np.intp)
+        starts = np.concatenate([[0], np.cumsum(self.sizes)])
+        self.matrix = csr_array(
+            (np.ones(starts[-1], np.int16), np.concatenate(self.leaves), starts),
+            shape=(len(leaves), leaf_count),
+        )
+
+    def __len__(self) -> int:
+        return len(self.leaves)
+
+    def only(self, segments: Indexes) -> "Footprints":
+        leaves = [self.leaves[segment] for segment in segments]
+        return Footprints(leaves, self.weights[segments], self.leaf_count)
+
+    def bundled(self, bundles: Indexes) -> "Footprints":
+        """One footprint for the segments of each bundle. Bundles are numbered from 0."""
+        leaves: list[set[int]] = [set() for _ in range(bundles.max() + 1)]
+        for bundle, own in zip(bundles, self.leaves, strict=True):
+            leaves[bundle].update(own.tolist())
+        weights = np.bincount(bundles, self.weights).astype(np.float64)
+        return Footprints([sorted(each) for each in leaves], weights, self.leaf_count)
+
+    def alike(self) -> Indexes:
+        """Bundles of the segments that have the very same leaves."""
+        numbers: dict[bytes, int] = {}
+        return np.array([numbers.setdefault(own.tobytes(), len(numbers)) for own in self.leaves])
+
+
+def whole_weights(rates: Sequence[float]) -> Costs:
+    """Whole numbers in proportion to the rates, and small enough for costs to stay exact."""
+    largest = max(rates)
+    shares = [ldexp(rate, -frexp(largest)[1]) for rate in rates]
+    return np.maximum(1, np.round(np.ldexp(shares, 40 - frexp(fsum(shares))[1])))
+
+
+class Assignment:
+    """Each segment's group. Segments may leave, but not enter, the groups from `usable` up."""
+
+    def __init__(self, footprints: Footprints, groups: Indexes, usable: int) -> None:
+        self.footprints = footprints
+        self.groups = groups.copy()
+        self.usable = usable
+        count = max(usable, int(groups.max()) + 1)
+        placed = np.flatnonzero(groups != NO_GROUP)
+        leaves = footprints.matrix[placed]
+        self._segments_at = np.zeros((footprints.leaf_count, count), np.int32)
+        columns = groups[placed].repeat(footprints.sizes[placed])
+        np.add.at(self._segments_at, (leaves.indices, columns), 1)
+        self._absent = (self._segments_at[:, :usable] == 0).astype(np.int16)
+        self._sizes = np.count_nonzero(self._segments_at, axis=0).astype(np.float64)
+        self._rates = np.bincount(groups[placed], footprints.weights[placed], count).astype(float)
+
+    @property
+    def cost(self) -> float:
+        return float((self._rates * self._sizes).sum())
+
+    def move(self, segment: int, group: int) -> None:
+        leaves, weight = self.footprints.leaves[segment], self.footprints.weights[segment]
+        for changed, step in ((self.groups[segment], -1), (group, 1)):
+            if changed != NO_GROUP:
+                column = self._segments_at[:, changed]
+                column[leaves] += step
+                self._sizes[changed] = np.count_nonzero(column)
+                self._rates[changed] += step * weight
+                if changed < self.usable:
+                    self._absent[:, changed][leaves] = column[leaves] == 0
+        self.groups[segment] = group
+
+    def change(self, segment: int, group: int) -> float:
+        """What the cost would rise by if a placed segment moved to another group."""
+        leaves, weight = self.footprints.leaves[segment], self.footprints.weights[segment]
+        own = self.groups[segment]
+        added = len(leaves) - np.count_nonzero(self._segments_at[:, group][leaves])
+        freed = np.count_nonzero(self._segments_at[:, own][leaves] == 1)
+        entering = weight * self._sizes[group] + (self._rates[group] + weight) * added
+        return float(entering - weight * self._sizes[own] - (self._rates[own] - weight) * freed)
+
+    def cheapest_group(self, segment: int) -> int:
+        """The usable group, other than its own, to which a segment would add the least."""
+        weight = self.footprints.weights[segment]
+        added = self._absent[self.footprints.leaves[segment]].sum(axis=0)
+        costs = weight * self._sizes[: self.usable] + (self._rates[: self.usable] + weight) * added
+        if NO_GROUP != self.groups[segment] < self.usable:
+            costs[self.groups[segment]] = np.inf
+        return int(costs.argmin())
+
+    def entering_costs(self, batch: "Batch") -> Costs:
+        """What each segment of the batch (a row) would add to each usable group (a column)."""
+        costs: Costs = batch.weights[:, None] + self._rates[: self.usable]
+        costs *= batch.matrix @ self._absent
+        costs += batch.weights[:, None] * self._sizes[: self.usable]
+        return costs
+
+    def leaving_gains(self, batch: "Batch") -> Costs:
+        """What each segment's group would save without it."""
+        own = self.groups[batch.segments]
+        alone = self._segments_at[batch.matrix.indices, own.repeat(batch.sizes)] == 1
+        freed = np.add.reduceat(alone, batch.matrix.indptr[:-1], dtype=np.intp)
+        gains: Costs = batch.weights * self._sizes[own] + (self._rates[own] - batch.weights) * freed
+        return gains
+
+    def batches(self, segments: Indexes) -> list["Batch"]:
+        size = max(8, _CELLS_AT_ONCE // self.usable)
+        starts = range(0, len(segments), size)
+        return [Batch(self.footprints, segments[start : start + size]) for start in starts]
+
+
+class Batch:
+    """Some segments whose moves are priced together."""
+
+    def __init__(self, footprints: Footprints, segments: Indexes) -> None:
+        self.segments = segments
+        self.rows = np.arange(len(segments))
+        self.matrix = footprints.matrix[segments]
+        self.weights = footprints.weights[segments]
+        self.sizes = footprints.sizes[segments]
