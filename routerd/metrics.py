@@ -88,9 +88,9 @@ class RouterCollector(Collector):
         offered = {name: k.bytes_offered - header * k.packets_offered for name, k in links.items()}
         meaning = "Payload handed to a link, before its queue or loss drops any."
         yield counter("router_link_offered_bytes", meaning, offered, "neighbour")
-        limits = {name: k.bandwidth or inf for name, k in self._router.links.items()}
-        meaning = "A link's bandwidth; +Inf if it has none."
-        yield gauge("router_link_bandwidth_bits_per_second", meaning, limits, "neighbour")
+        limits = {name: (k.bandwidth or inf) / 8 for name, k in self._router.links.items()}
+        meaning = "A link's bandwidth in bytes a second; +Inf if it has none."
+        yield gauge("router_link_bandwidth_bytes", meaning, limits, "neighbour")
         yield counter("router_drops", "Data packets dropped.", counts.drops, "reason")
         yield counter("router_sent_probes", "Probes sent as a source.", counts.probes_sent)
         yield counter("router_skipped_probes", "Probes that it had no time for.", counts.behind)

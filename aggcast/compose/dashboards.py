@@ -5,6 +5,7 @@ import json
 from aggcast.compose.grafana import Panel, Rows, dashboard
 
 _CHOSEN = "{router=${router:doublequote}}"
+_DIRECTION = "{{router}} → {{neighbour}}"
 
 
 def dashboard_files() -> dict[str, str]:
@@ -57,6 +58,20 @@ def _overview() -> Rows:
             Panel("Extra traffic", "Over that of shortest-path trees.", overhead, "percentunit"),
         ],
         _delivery(""),
+        [
+            Panel(
+                "Busiest links",
+                "Payload offered to each direction; the ten highest at each moment.",
+                {_DIRECTION: f"topk(10, {_link_load('')})"},
+                "bps",
+            ),
+            Panel(
+                "Link utilisation",
+                "Load over bandwidth, for the ten fullest links that have a bandwidth.",
+                {_DIRECTION: f"topk(10, {_utilisation('')})"},
+                "percentunit",
+            ),
+        ],
         [
             Panel(
                 "Table fill",
@@ -112,6 +127,12 @@ def _router() -> Rows:
             Panel(
                 "Received", "From each neighbour.", per_link("router_link_received_bytes"), "bps"
             ),
+            Panel(
+                "Utilisation",
+                "Payload offered to each link that has a bandwidth, over that bandwidth.",
+                {"{{neighbour}}": _utilisation(_CHOSEN)},
+                "percentunit",
+            ),
             Panel("Links", "1 while the neighbour is heard.", heard),
         ],
         _delivery(_CHOSEN),
@@ -139,6 +160,15 @@ def _delivery(routers: str) -> list[Panel]:
 def _drops(routers: str) -> Panel:
     drops = {"{{reason}}": _rate("router_drops", routers, "reason")}
     return Panel("Drops by reason", "Leaks and echoes are normal on shared trees.", drops, "pps")
+
+
+def _link_load(routers: str) -> str:
+    return f"8 * {_rate('router_link_offered_bytes', routers, 'router, neighbour')}"
+
+
+def _utilisation(routers: str) -> str:
+    bandwidth = f"aggcast_router_link_bandwidth_bytes{routers} < +Inf"
+    return f"{_link_load(routers)} / on (router, neighbour) (8 * ({bandwidth}))"
 
 
 def _fill(routers: str) -> str:

@@ -11,7 +11,7 @@ from urllib.parse import urlencode
 
 from pydantic import BaseModel, TypeAdapter, ValidationError
 
-from aggcast.lab import buffers
+from aggcast.lab import buffers, switches
 from aggcast.lab import hosts as edge
 from aggcast.lab.attachment import Place
 from aggcast.lab.capture import Capture
@@ -59,6 +59,7 @@ class Lab:
         igmp: Mapping[str, str | float] | None = None,
         forward_ttl1: bool = False,
         unicast: bool = False,
+        switch: str | None = None,
     ) -> Self:
         """Start a lab and load the scenario's groups; on a lab that is up, start what is missing.
 
@@ -67,11 +68,14 @@ class Lab:
         """
         choice, topology = choice_of(scenario), topology_of(scenario)
         workload = workload_of(scenario, topology)
-        Controller(topology, choice, live=True)  # bad settings fail here, before any process starts
+        # Bad settings fail here, before any process starts.
+        scheme = Controller(topology, choice, live=True).scheme
+        if switch is not None:
+            switches.check(switch, topology, scheme.bitstring_length, hosts, interfaces or {})
         settings = edge.settings(
             topology, hosts, interfaces or {}, igmp or {}, forward_ttl1, unicast
         )
-        settings.scheme_flags = choice.flags()
+        settings.scheme_flags, settings.switch = choice.flags(), switch
         local = LocalLab(name or f"lab-{secrets.token_hex(4)}")
         local.prepare(topology, settings, notify)
         was_running = local.folder.read().running

@@ -21,8 +21,10 @@ from manager.loads import LinkTraffic
 from routerd.control import messages as m
 from routerd.control.probing import ANY_TRAFFIC
 from routerd.data.packet import HEADER
-from routerd.data.sizes import mean_size, size_code, size_setting
+from routerd.data.sizes import mean_size, payload_sizes, size_code, size_setting
 from routerd.settings import Stream
+from routerd.switch.wiring import MAX_SWITCH_PACKET
+from topologies.errors import InputError
 from topologies.groups import Group, routers_in
 
 _STREAM_IDS = 65_535
@@ -77,6 +79,7 @@ class Probes:
             self._new_id(), request.rate, size_code(request.packet_size), request.duration
         )
         service, manager = self._service, self._manager
+        self._check_size(stream.packet_size)
         async with self._turn:
             await service.confirm()
             readings = await read_counters(metrics_urls(manager))
@@ -117,6 +120,7 @@ class Probes:
 
     async def ping(self, group: Group, request: PingRequest) -> PingResult:
         size = size_code(request.packet_size)
+        self._check_size(size)
         rate = 8 * max(mean_size(size), 1) * max(_PINGS_PER_SECOND, request.count / 10)
         stream = Stream(self._new_id(), rate, size, None, group.address, request.count)
         expected = request.count * len(group.sources) * group.members.bit_count()
@@ -140,6 +144,10 @@ class Probes:
             duplicates=total.duplicates,
             members=members,
         )
+
+    def _check_size(self, size: int) -> None:
+        if self._manager.fleet.on_switches and max(payload_sizes(size)) > MAX_SWITCH_PACKET:
+            raise InputError(f"a packet between switches has at most {MAX_SWITCH_PACKET:,} bytes")
 
     def _follow(self, stream: Stream, offered: Offered, resumed: bool = False) -> _Traffic:
         manager = self._manager

@@ -103,6 +103,11 @@ class Fleet:
     def syncing(self) -> bool:
         return any(router.connected and not router.up for router in self.routers)
 
+    @property
+    def on_switches(self) -> bool:
+        """Whether switches do the forwarding. Their agents report no data port."""
+        return any(router.status and not router.status.data_port for router in self.routers)
+
     def down_routers(self) -> set[int]:
         return {router.index for router in self.routers if not router.up}
 

@@ -130,7 +130,10 @@ export function stopTraffic() {
       `Traffic stopped: ${number(result.delivered)} of ${count(result.expected, "packet")} arrived`,
       delay === null ? "." : `, half of them within ${seconds(delay)}.`,
       result.overloaded ? " This machine could not keep up." : "",
+      result.overloaded_links ? ` Over bandwidth: ${result.overloaded_link_names.join(", ")}.` : "",
+      ...result.caveats.map((caveat) => ` ${sentence(caveat)}`),
     ];
-    tell(text.join(""), result.lost || result.overloaded ? "bad" : "good");
+    const bad = result.lost || result.overloaded || result.overloaded_links;
+    tell(text.join(""), bad ? "bad" : "good");
   });
 }

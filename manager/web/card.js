@@ -5,7 +5,7 @@ import { camera } from "./camera.js";
 import { byId, h, render } from "./dom.js";
 import { bits, linkName, percent, seconds } from "./format.js";
 import { between, spots } from "./geometry.js";
-import { fillText } from "./map.js";
+import { fillText, loadText } from "./map.js";
 import { branchesText, busy } from "./parts.js";
 import { state } from "./state.js";
 
@@ -46,10 +46,9 @@ const frame = (title, subtitle, ...content) =>
 
 const fact = (name, value) => h("li.fact", {}, h("span.grow", {}, name), h("b", {}, value));
 
-function loadText(index, side) {
-  const { cut, up } = state.view.status.links[index];
-  const load = state.view.loads[index][side];
-  return cut ? "cut" : !up ? "down" : load === null ? "…" : bits(load);
+function sentText(index, side) {
+  const link = state.view.status.links[index];
+  return link.cut ? "cut" : !link.up ? "down" : loadText(link, state.view.loads[index][side], "…");
 }
 
 function routerCard(index) {
@@ -66,7 +65,7 @@ function routerCard(index) {
         "button.fact",
         { onclick: () => openCard({ link: at }) },
         h("span.grow", {}, `to ${state.drawing.routers[ends[0] + ends[1] - index].name}`),
-        h("b", {}, loadText(at, ends.indexOf(index))),
+        h("b", {}, sentText(at, ends.indexOf(index))),
       ),
     );
   const entry = ([router, label, deliver, branches]) =>
@@ -120,7 +119,7 @@ function linkCard(index) {
     h(
       "ul",
       {},
-      up && [fact(`from ${a}`, loadText(index, 0)), fact(`from ${b}`, loadText(index, 1))],
+      up && [fact(`from ${a}`, sentText(index, 0)), fact(`from ${b}`, sentText(index, 1))],
       delay > 0 && fact("delay", seconds(delay)),
       jitter > 0 && fact("jitter", seconds(jitter)),
       loss > 0 && fact("loss", percent(loss)),

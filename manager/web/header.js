@@ -33,6 +33,7 @@ export function drawHeader() {
 function conditionOf(status) {
   if (state.lost) return ["bad", "No manager"];
   if (!status) return ["working", "Connecting"];
+  if (status.failed) return ["bad", "Failed"];
   return status.converged ? ["good", "Converged"] : ["working", "Converging"];
 }
 
@@ -84,7 +85,12 @@ export function drawFigures() {
     ),
     figure("trees", "Trees", shown("trees"), `for ${count(status.groups, "group")}`),
     figure("entries", "Entries", entries(shown("core_entries"), figures), savings(figures)),
-    figure("extra", "Extra traffic", shown("traffic_overhead", extra), "over shortest paths"),
+    figure(
+      "extra",
+      "Wasted traffic",
+      shown("wasted_traffic", percent),
+      `extra traffic ${shown("traffic_overhead", extra)}`,
+    ),
     figure(
       "degraded",
       "Degraded",

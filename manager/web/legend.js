@@ -1,8 +1,8 @@
 // What the colours and marks mean. Its samples are drawn by the map's own code and styles.
 
 import { byId, h, render } from "./dom.js";
-import { bits, number } from "./format.js";
-import { cutMark, entryMark, marks } from "./map.js";
+import { bits, number, percent } from "./format.js";
+import { cutMark, entryMark, marks, utilisation } from "./map.js";
 import { fillScale, topLoad } from "./scales.js";
 import { state } from "./state.js";
 
@@ -41,6 +41,19 @@ function load() {
   return ramp("Load", "0", h("i.load", { class: state.group && "muted" }), bits(top));
 }
 
+function utilisations() {
+  const { status, loads } = state.view;
+  if (!topLoad() || !status.links.some((link) => link.bandwidth)) return null;
+  const shares = status.links.flatMap((link, i) => loads[i].map((load) => utilisation(link, load)));
+  const over = shares.filter((share) => share > 1).length;
+  const stroke = h("g.link", {}, h("path.load.over", { d: STROKE, "--load": 0.4, "--size": 1 }));
+  const worst = percent(Math.max(...shares));
+  return [
+    !state.group && ramp("Utilisation", "0", h("i.utilisation"), "100%"),
+    over > 0 && sample(`${number(over)} over bandwidth, up to ${worst}`, 30, stroke),
+  ];
+}
+
 export function drawLegend() {
   const { group, draft, before } = state;
   const { routers, links } = state.view.status;
@@ -54,6 +67,7 @@ export function drawLegend() {
       {},
       fill(),
       load(),
+      utilisations(),
       routers.some((r) => scale.share(r) === null) && router("unbounded", "unbounded"),
       routers.some((r) => !r.up) && router("router down", "down", cross),
       links.some((k) => k.cut) && sample("cut", 30, broken(cutMark({ x: 0, y: 0 }))),

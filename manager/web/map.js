@@ -3,8 +3,9 @@
 import { openCard, openRouter } from "./actions.js";
 import { camera, followDrawing } from "./camera.js";
 import { byId, h, render } from "./dom.js";
-import { bits, count, linkName, number } from "./format.js";
-import { at, between, line, placeNames, spots } from "./geometry.js";
+import { bits, count, linkName, number, percent } from "./format.js";
+import { at, between, line, spots } from "./geometry.js";
+import { placeNames } from "./names.js";
 import { colour, fillScale, topLoad } from "./scales.js";
 import { state } from "./state.js";
 import { changeLayer, treeLayer } from "./tree.js";
@@ -68,9 +69,15 @@ function link(index, places, top) {
   const loads = state.view.loads[index];
   const middle = between(...ends);
   const broken = status.cut || !status.up;
+  const shares = loads.map((load) => utilisation(status, load));
   const half = (end, side) =>
-    h("path.load", { d: line(end, middle), "--load": (top && loads[side] / top).toFixed(2) });
-  const measured = loads.map((load) => (load === null ? "not measured" : bits(load))).join(" / ");
+    h("path.load", {
+      d: line(end, middle),
+      class: [shares[side] !== null && "bounded", shares[side] > 1 && "over"],
+      "--load": (top && loads[side] / top).toFixed(2),
+      "--share": Math.min(shares[side], 1).toFixed(2),
+    });
+  const measured = loads.map((load) => loadText(status, load, "not measured")).join(" / ");
   const condition = status.cut ? "cut" : status.up ? "up" : "down";
   return h(
     "g.link",
@@ -85,6 +92,15 @@ function link(index, places, top) {
     broken ? h("path.broken", { key: "broken", d: line(...ends) }) : ends.map(half),
     status.cut && cutMark(middle),
   );
+}
+
+/** The share of a link's bandwidth that a load takes; null if either is not known. */
+export const utilisation = ({ bandwidth }, load) =>
+  bandwidth && load !== null ? load / bandwidth : null;
+
+export function loadText(link, load, unknown) {
+  if (load === null) return unknown;
+  return link.bandwidth ? `${bits(load)} (${percent(utilisation(link, load))})` : bits(load);
 }
 
 export const cutMark = (point) =>
@@ -169,11 +185,18 @@ function names(places, parts) {
       ? rank(index) > 0 || places.length <= CROWD ||
         (!state.group && places[index].r >= LEAST_RADIUS_FOR_NAME)
       : chosen(index);
-  const order = [...places.keys()].filter(wanted).sort((a, b) => rank(b) - rank(a));
-  const margin = (index) => (marked(index) ? 5 + places[index].r / 4 : 3);
+  const margin = (index) => (marked(index) ? 5 + places[index].r / 4 : 2.5);
   const faint = (index) => places.length > CROWD && state.group && !rank(index);
-  return placeNames(places, order, margin, faint).map(({ index, text, ...point }) =>
-    h("text", { key: index, transform: at(point), class: !rank(index) && "aside" }, text)
+  const insist = (index) => rank(index) > 1 || places.length <= CROWD;
+  const asked = [...places.keys()].filter(wanted)
+    .map((index) => ({ index, rank: rank(index), margin: margin(index), insist: insist(index) }));
+  return placeNames(places, asked, faint).map(({ index, text, place, leader }) =>
+    h(
+      "g",
+      { key: index, id: `name-${index}`, class: !rank(index) && "aside" },
+      leader && h("path.leader", { key: "leader", d: line(...leader) }),
+      h("text", { key: "text", transform: at(place) }, text),
+    )
   );
 }
 

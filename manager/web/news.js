@@ -28,5 +28,7 @@ export function drawNews() {
       h("button.quiet", { "aria-label": "Dismiss", onclick: () => dismiss(id) }, "×"),
     );
   render(byId("news"), state.news.map(item));
-  render(byId("banner"), state.lost && h("p", {}, state.lost));
+  const status = state.view?.status;
+  const trouble = state.lost || (status?.failed && `The manager failed: ${status.error}`);
+  render(byId("banner"), trouble && h("p", {}, trouble));
 }

@@ -142,3 +142,14 @@ def test_the_lab_outlives_the_least_and_the_greatest_numbers(api, number):
     api.ok("DELETE", "/api/traffic")
     api.ok("POST", "/api/groups", SPEC)
     assert api.ok("POST", f"{PATH}/ping")["delivered"] == 5
+
+
+def test_a_trace_starts_at_the_source_that_is_asked_for(api, shared_lab):
+    shared_lab.add_group(GROUP, ["West", MARKUP], "East")
+    assert [hop.router for hop in shared_lab.trace(GROUP, MARKUP).hops][-1] == "East"
+    assert (shared_lab.trace(GROUP).source, shared_lab.trace(GROUP, MARKUP).source) == (
+        "West",
+        MARKUP,
+    )
+    assert 'its sources are "West"' in api.refused(400, "GET", f"{PATH}/trace?source=East")
+    assert "from 1 to 60" in api.refused(400, "GET", "/api/links?seconds=61")

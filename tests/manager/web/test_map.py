@@ -243,3 +243,14 @@ def test_a_dead_router_and_a_lost_manager_are_shown_and_recovered_from(page, lab
     expect_flows(page, tree=[("West", "North"), ("North", "East")])
     press(page, "Ping")
     expect(page.locator("#ping")).to_contain_text("10 of 10 arrived")
+
+
+def test_a_link_over_its_bandwidth_shows_its_utilisation(page, lab):
+    lab.add_group(GROUP, "West", "North")
+    lab.set_link("West", "North", bandwidth="100kbps", queue=5)
+    lab.start_traffic("400kbps", packet_size=500)
+    visit(page, lab)
+    expect(page.locator("#link-0 .load.over")).to_have_count(1)
+    expect(page.locator("#legend")).to_contain_text(re.compile(r"1 over bandwidth, up to [34]\d\d"))
+    lab.set_link("West", "North", bandwidth=0)
+    expect(page.locator("#map .load.over")).to_have_count(0)
