@@ -8,13 +8,15 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
 
 from manager.schemes import SchemeChoice
+from manager.schemes.base import Scheme
+from manager.schemes.loading import name_of, scheme_class
 from topologies import transforms
 from topologies.errors import InputError
 from topologies.group_model import GroupModel, ModelName
 from topologies.groups import Group, Workload
 from topologies.loading import from_networkx, load_topology
 from topologies.model import Topology
-from topologies.units import parse_duration, parse_rate, parse_size_range
+from topologies.units import parse_duration, parse_fraction, parse_rate, parse_size_range
 from topologies.workload_files import read_workload
 from topologies.workloads import generate
 
@@ -44,12 +46,15 @@ class Scenario:
 
     topology: "str | PathLike[str] | Topology | Graph[Any]"
     _: KW_ONLY
-    scheme: str = "lra"
+    scheme: str | type[Scheme] = "lra"
+    """A name, `module:Class`, or the class itself."""
     tree: str | None = None
     options: Mapping[str, object] = field(default_factory=dict)
     """The `--set` keys."""
     capacity: int | None = None
     on_full: str = "tunnel"
+    paths: str = "first"
+    max_utilisation: str | float | None = None
     attach_edges: bool = False
     delay_from_distance: bool = False
     bandwidth: str | float | None = None
@@ -71,10 +76,29 @@ class Scenario:
 
 
 def choice_of(scenario: Scenario) -> SchemeChoice:
-    on_full = cast(Any, scenario.on_full)
-    choice = SchemeChoice(scenario.scheme, scenario.tree, scenario.options, on_full, scenario.seed)
-    choice.resolve()
+    """The scenario's scheme and settings, checked."""
+    choice = unchecked_choice(scenario)
+    scheme = choice.resolve()[0]
+    if choice.on_full == "bypass" and not scheme.bypasses_full_routers:
+        notify(f"{choice.name} cannot bypass a full router, so it tunnels what does not fit")
     return choice
+
+
+def unchecked_choice(scenario: Scenario) -> SchemeChoice:
+    scheme, budget = scenario.scheme, scenario.max_utilisation
+    given_class = None if isinstance(scheme, str) else scheme_class(scheme)
+    if budget is not None and not (budget := parse_fraction(budget)):
+        raise InputError("--max-utilisation must be above 0")
+    return SchemeChoice(
+        name_of(scheme),
+        scenario.tree,
+        scenario.options,
+        cast(Any, scenario.on_full),
+        scenario.seed,
+        cast(Any, scenario.paths),
+        budget,
+        given_class,
+    )
 
 
 def topology_of(scenario: Scenario) -> Topology:

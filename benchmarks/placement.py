@@ -20,8 +20,8 @@ from manager.controller import Controller
 from manager.report import Snapshot
 from manager.routes import Routes
 from manager.schemes import SchemeChoice, scheme_names
-from manager.schemes.trees.layout import Need
 from manager.schemes.trees.scheme import TreeScheme
+from manager.state import TreeRequest
 from tests.manager.schemes import plain
 from topologies.groups import routers_in
 from topologies.loading import load_topology
@@ -74,16 +74,19 @@ def time_matching(name: str, options: dict[str, float], trees: int) -> tuple[flo
     controller = Controller(topology, SchemeChoice(name, "shared", options))
     scheme = controller.scheme
     assert isinstance(scheme, TreeScheme)
-    planted: set[int] = set()
-    while len(planted) < trees:  # directly, because some schemes would never make so many
-        for need in scheme.layout.needs(next(groups)):
-            if need.leaves not in planted:
-                planted.add(need.leaves)
-                controller.state.add_tree(scheme.layout.native(need))
+    added: set[int] = set()
+    while len(added) < trees:  # directly, because some schemes would never make so many
+        for request in scheme.model.requests(next(groups)):
+            if request.leaves not in added:
+                added.add(request.leaves)
+                controller.state.add_tree(scheme.model.native(request))
     known = [plain.known(tree) for tree in controller.state.trees.values()]
     # Both sides need the group's own core and tree, so neither is charged for finding the core.
     queries = [
-        [need._replace(root=scheme.layout.root(need)) for need in scheme.layout.needs(group)]
+        [
+            request._replace(root=scheme.model.possible_roots(request)[0])
+            for request in scheme.model.requests(group)
+        ]
         for group in islice(groups, QUERIES)
     ]
     scan = partial(_scan, scheme, name, options, known)
@@ -99,15 +102,15 @@ def _scan(
     name: str,
     options: dict[str, float],
     trees: list[plain.Known],
-    needs: list[Need],
+    requests: list[TreeRequest],
 ) -> list[bool]:
-    parts = [frozenset(routers_in(need.leaves)) for need in needs]
-    natives = [scheme.layout.native_links(need) for need in needs]
+    parts = [frozenset(routers_in(request.leaves)) for request in requests]
+    natives = [scheme.model.native_links(request) for request in requests]
     best: Sequence[object]
     if name == "ambts":
         best = plain.ambts(trees, parts, natives, options["bth"])
     elif name == "am":
-        hops = {member: scheme.routes.hops(needs[0].sources[0], member) for member in parts[0]}
+        hops = {member: scheme.routes.hops(requests[0].sources[0], member) for member in parts[0]}
         best = [plain.am(trees, parts[0], natives[0], lambda _, member: hops[member], **options)]
     elif name == "sta":
         best = [plain.sta(trees, parts[0], natives[0], **options)]

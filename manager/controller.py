@@ -1,31 +1,53 @@
-"""The groups that exist, and the scheme that serves them: all that `evaluate` and a lab share."""
+"""The groups that exist, and the scheme that serves them: all that `evaluate` and a lab share.
+
+After a change of routes the state is repaired in short steps (`repair_some`). A scheme that can
+carry its state over reviews each group and leaves alone those that are not affected. Any other is
+rebuilt: a new scheme object adopts the entries that still suit, and places the remaining groups.
+"""
 
 from collections import Counter
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
+from itertools import islice
 from random import Random
+from typing import NamedTuple, cast
 
 from manager.in_memory import InMemoryRouters
+from manager.route_changes import RouteChanges
 from manager.routes import Routes
 from manager.schemes import SchemeChoice
 from manager.schemes.base import Context, Held, Scheme
-from manager.schemes.pim import Pim
+from manager.schemes.pim_joins import PimJoins
 from manager.state import State, ingress_of
-from routerd.tables import Branches, TableFullError
+from routerd.tables import Branches, Entry, TableFullError
 from topologies.errors import InputError
-from topologies.groups import Group, Workload, format_address
+from topologies.groups import DEFAULT_RATE, Group, Workload, format_address
 from topologies.model import Topology
+
+_REPAIR_WORK = 5000
+"""Groups times routers in one step of a repair: the larger the network, the more a group takes."""
+
+HeldIngress = Callable[[Group], Mapping[int, Branches]]
+"""Gives the branches that each source of a group holds."""
 
 
 class RefusedError(Exception):
     """A join did not fit under `--on-full reject`. Nothing changed."""
 
 
+class _Holdings(NamedTuple):
+    labels: list[dict[int, Entry]]
+    ingress: HeldIngress
+
+
 class Controller:
+    """Tells one scheme of every change of the groups and of the routes."""
+
     def __init__(self, topology: Topology, choice: SchemeChoice, live: bool = False) -> None:
-        """With `live`, real routers carry out a hop-by-hop scheme's orders, in their own time."""
+        """With `live`, real routers carry out a scheme's orders to join, in their own time."""
         self.topology = topology
         self.choice = choice
         self._scheme_class, self.tree_kind, self._options = choice.resolve()
+        choice.check_links(topology)
         self.state = State(topology)
         self.routes = Routes(topology)
         self.groups: dict[int, Group] = {}
@@ -33,18 +55,38 @@ class Controller:
         """The part of each group that the scheme sees: what its first live source can reach."""
         self._live = live
         self._on_trial: tuple[Group | None, Group] | None = None
-        self._start_scheme()
+        self._repair: Iterator[None] | None = None
+        self._unreviewed: set[int] = set()
+        self._earlier_routes: list[Routes] = []
+        """Those on which an unreviewed group may have been placed."""
+        self._rebuilding_from: _Holdings | None = None
+        self._earlier_replacements = 0
+        self._take_scheme(self._scheme_class(self._context()))
         if live and self.scheme.offline_only:
             raise InputError(f"{choice.name} cannot run live: {self.scheme.offline_only}")
         self.joins = 0
         self.leaves = 0
         self.rejected_joins = 0
         self.matches: Counter[str] = Counter()
-        self._earlier_replacements = 0
 
     @property
     def replacements(self) -> int:
         return self._earlier_replacements + self.scheme.replacements
+
+    @property
+    def hop_by_hop(self) -> "PimJoins | None":
+        joins = self.scheme.router_joins
+        return joins if isinstance(joins, PimJoins) else None
+
+    @property
+    def repairing(self) -> bool:
+        """Whether `repair_some` has work. The groups in `state.unrepaired` wait for it."""
+        return self._repair is not None
+
+    @property
+    def rebuilding(self) -> bool:
+        """Whether the state is only partly there, so that no group may change until it is whole."""
+        return self._rebuilding_from is not None
 
     def put(self, group: Group, may_refuse: bool = True) -> None:
         """Add a group, or change the one at its address."""
@@ -55,7 +97,8 @@ class Controller:
             if old == group:
                 return
             joining, leaving = group.members & ~old.members, old.members & ~group.members
-            sending = not set(group.sources) <= set(old.sources)
+            sending = not set(group.sources) <= set(old.sources) or self._sends_faster(old, group)
+            self._review(address)
         may_refuse = may_refuse and self.scheme.context.refuse and bool(joining or sending)
         try:
             self._serve(group, may_refuse)
@@ -65,11 +108,12 @@ class Controller:
         self.state.changed_groups.add(address)
         self.joins += joining.bit_count()
         self.leaves += leaving.bit_count()
-        if self.hop_by_hop:
-            self._on_trial = (old, group) if may_refuse else None
+        self._on_trial = (old, group) if may_refuse else None
+        if self.scheme.router_joins.busy:
             self._signal_in_memory()
 
     def remove(self, address: int) -> None:
+        self._review(address)
         group = self.groups.pop(address, None)
         if group is None:
             return
@@ -79,9 +123,9 @@ class Controller:
         self._signal_in_memory()
 
     def conclude(self) -> None:
-        """Once a `put`'s hop-by-hop joins have ended: undo it and raise if one was refused."""
+        """Once the routers' joins for a `put` have ended: undo it and raise if one was refused."""
         trial, self._on_trial = self._on_trial, None
-        if trial and self.hop_by_hop and (reason := self.hop_by_hop.take_refusal()):
+        if trial and (reason := self.scheme.router_joins.take_refusal()):
             old, new = trial
             self.put(old, may_refuse=False) if old else self.remove(new.address)
             raise self._refusal(old, new, reason)
@@ -114,34 +158,97 @@ class Controller:
     def reroute(
         self, down_links: Collection[tuple[int, int]], down_routers: Collection[int]
     ) -> None:
-        """Take new routes, and `rebuild` on them from the present state."""
-        self.routes = Routes(self.topology, down_links, down_routers)
-        placements = self.state.placements
-        self.rebuild(
-            self.state.labels,
-            lambda group: placements[group.address].ingress if group.address in placements else {},
-        )
+        """Take new routes, and repair the state at once."""
+        self.begin_reroute(Routes(self.topology, down_links, down_routers))
+        self._finish_repair()
 
-    def rebuild(self, held: Held, ingress_of: Callable[[Group], Mapping[int, Branches]]) -> None:
-        """Serve every group by a new scheme object, keeping the entries that still suit."""
+    def rebuild(self, held: Held, ingress_of: HeldIngress) -> None:
+        """Do all that `begin_rebuild` begins."""
+        self.begin_rebuild(held, ingress_of)
+        self._finish_repair()
+
+    def begin_reroute(self, routes: Routes) -> None:
+        """Take new routes. A repair that is under way is merged into the one that begins."""
         state = self.state
-        state.last_label = max([state.last_label, *(max(labels, default=0) for labels in held)])
-        if self._in_memory:  # its routers are made anew, and so hold nothing
-            held = [{} for _ in held]
+        self._earlier_routes.append(self.routes)
+        self.routes = routes
+        changes = RouteChanges(self._earlier_routes, routes)
+        fits = all(state.room(router) >= 0 for router in range(routes.size))
+        if self._rebuilding_from:
+            self.begin_rebuild(*self._rebuilding_from)
+        elif fits and (successor := self.scheme.carry_over(self._context(), changes)):
+            self._take_scheme(successor)
+            self._unreviewed = set(self.groups)
+            state.unrepaired.update(self._unreviewed)
+            self._repair = self._review_steps()
+        else:
+            self.scheme.router_joins.interrupt()
+            old = state.placements
+            self.begin_rebuild(
+                state.labels, lambda g: old[g.address].ingress if g.address in old else {}
+            )
+
+    def begin_rebuild(self, held: Held, ingress_of: HeldIngress) -> None:
+        """Serve every group by a new scheme object, keeping the entries that still suit."""
+        state, labels = self.state, cast(list[dict[int, Entry]], held)
+        state.last_label = max([state.last_label, *(max(table, default=0) for table in held)])
         state.clear()
         state.changed_groups.update(self.groups)
-        self._earlier_replacements = self.replacements
-        self._on_trial = None
-        self.served = {}
-        self._start_scheme()
-        parts = filter(None, map(self._reachable_part, self.groups.values()))
-        homeless = [part for part in parts if not self._adopt(part, ingress_of(part), held)]
-        for part in homeless:
+        state.unrepaired = set()
+        self.served, self._unreviewed, self._earlier_routes = {}, set(), []
+        self._take_scheme(self._scheme_class(self._context()))
+        self.scheme.router_joins.resume(labels)
+        for router in range(len(held) if self._in_memory else 0):
+            self.scheme.router_joins.on_connected(router, {})
+        self._rebuilding_from = _Holdings(labels, ingress_of)
+        self._repair = self._rebuild_steps(held, ingress_of)
+
+    def repair_some(self) -> bool:
+        """Do a few milliseconds of the repair, and say whether more remains."""
+        steps = max(1, _REPAIR_WORK // max(self.routes.size, 50))
+        if self._repair is not None and len(list(islice(self._repair, steps))) < steps:
+            self._repair = self._rebuilding_from = None
+        return self.repairing
+
+    def _finish_repair(self) -> None:
+        while self.repair_some():
+            pass
+
+    def _review_steps(self) -> Iterator[None]:
+        for address in list(self.groups):
+            self._review(address)
+            yield
+        self._earlier_routes = []
+        yield from self.scheme.repair_steps()
+
+    def _review(self, address: int) -> None:
+        """Show a group to the scheme, unless it has been shown since the routes changed."""
+        if address not in self._unreviewed:
+            return
+        self._unreviewed.remove(address)
+        group, old = self.groups[address], self.served.get(address)
+        part = self._reachable_part(group)
+        if part is not group or old != group:  # tunnels serve the sources that are cut off
+            self.state.changed_groups.add(address)
+        if part is None:
+            self._withdraw(address)
+        self.state.unrepaired.discard(address)
+        if part is not None:
+            self.served[address] = part
+            self.scheme.review_group(old, part)
+
+    def _rebuild_steps(self, held: Held, ingress_of: HeldIngress) -> Iterator[None]:
+        unplaced = []
+        for part in filter(None, map(self._reachable_part, self.groups.values())):
+            if not self._adopt(part, ingress_of(part), held):
+                unplaced.append(part)
+            yield
+        for part in sorted(unplaced, key=lambda group: -(group.rate or DEFAULT_RATE)):
             self._serve(part, may_refuse=False)
+            yield
         self.scheme.rebuilt()
-        if self.hop_by_hop:
-            self.hop_by_hop.resume(held)
-            self._signal_in_memory()
+        yield from self.scheme.repair_steps()
+        self._signal_in_memory()
 
     def _adopt(self, group: Group, ingress: Mapping[int, Branches], held: Held) -> bool:
         self.served[group.address] = group
@@ -154,22 +261,38 @@ class Controller:
             del self.served[group.address]
         return adopted
 
-    def _start_scheme(self) -> None:
-        rng, refuse = Random(self.choice.seed), self.choice.on_full == "reject"
-        context = Context(
-            self.routes, self.state, self._options, self.tree_kind, rng, refuse, self.served
+    def _context(self) -> Context:
+        choice = self.choice
+        return Context(
+            self.routes,
+            self.state,
+            self._options,
+            self.tree_kind,
+            Random(choice.seed),
+            choice.on_full == "reject",
+            self.served,
+            choice.on_full == "bypass",
+            choice.paths,
+            choice.max_utilisation,
         )
-        self.scheme: Scheme = self._scheme_class(context)
-        self.state.on_tree = self.scheme.tree_changed
-        self.hop_by_hop = self.scheme if isinstance(self.scheme, Pim) else None
-        self._in_memory = (
-            InMemoryRouters(self.hop_by_hop) if self.hop_by_hop and not self._live else None
-        )
+
+    def _take_scheme(self, scheme: Scheme) -> None:
+        if getattr(self, "scheme", scheme) is not scheme:
+            self._earlier_replacements = self.replacements
+        self.scheme: Scheme = scheme
+        self.state.on_tree = scheme.tree_changed
+        self._on_trial = None
+        self._in_memory = None if self._live else InMemoryRouters(scheme)
 
     def _signal_in_memory(self) -> None:
         if self._in_memory:
             self._in_memory.run()
             self.conclude()
+
+    def _sends_faster(self, old: Group, new: Group) -> bool:
+        """Under a budget, a higher rate can be refused as a join can."""
+        faster = (new.rate or DEFAULT_RATE) > (old.rate or DEFAULT_RATE)
+        return faster and self.choice.max_utilisation is not None
 
     def _refusal(self, old: Group | None, new: Group, reason: str) -> RefusedError:
         self.rejected_joins += (new.members & ~(old.members if old else 0)).bit_count() or 1

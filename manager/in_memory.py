@@ -5,24 +5,26 @@ from functools import partial
 from math import inf
 from typing import cast
 
-from manager.schemes.pim import Pim
+from manager.schemes.base import Scheme
 from routerd.control.messages import Held, Outcome
 from routerd.control.signalling import Signal, Signalling
 from routerd.tables import Tables
 
 
 class InMemoryRouters:
-    def __init__(self, scheme: Pim) -> None:
+    """Routers that carry out a scheme's orders to join and leave at once. They start empty."""
+
+    def __init__(self, scheme: Scheme) -> None:
         self._scheme = scheme
         self._routers: dict[int, Signalling] = {}
 
     def run(self) -> None:
         """Carry out the scheme's orders until it has none left."""
-        scheme = self._scheme
-        while scheme.busy:
-            scheme.drained()  # no packet is ever in flight
+        joins = self._scheme.router_joins
+        while joins.busy:
+            joins.drained()  # no packet is ever in flight
             queue: deque[tuple[int | None, int, Signal]] = deque(
-                (None, router, order) for router, order in scheme.take_orders()
+                (None, router, order) for router, order in joins.take_orders()
             )
             while queue:
                 sender, router, signal = queue.popleft()
@@ -30,17 +32,18 @@ class InMemoryRouters:
                     if receiver is not None:
                         queue.append((router, receiver, cast(Signal, message)))
                     elif isinstance(message, Outcome):
-                        scheme.on_outcome(message)
+                        joins.on_outcome(message)
                     elif isinstance(message, Held):
-                        scheme.on_entry(router, *message.labels[0])
+                        joins.on_entry(router, *message.labels[0])
 
     def _router(self, index: int) -> Signalling:
         if index not in self._routers:
-            scheme = self._scheme
+            scheme, joins = self._scheme, self._scheme.router_joins
             capacity = scheme.state.capacities[index]
             tables = Tables(index, None if capacity == inf else int(capacity))
             name = scheme.routes.topology.names[index]
             router = Signalling(name, tables, partial(scheme.routes.next_hops, index))
-            router.multipath, router.backtrack = scheme.multipath, scheme.backtrack
+            router.multipath, router.backtrack = joins.multipath, joins.backtrack
+            router.hashed = joins.hashed
             self._routers[index] = router
         return self._routers[index]

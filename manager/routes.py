@@ -6,12 +6,14 @@ a tree does not depend on where the tree starts.
 """
 
 from array import array
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Sequence, Set
 from functools import cached_property, lru_cache
+from math import inf
 from typing import NamedTuple
 
 import numpy as np
 import scipy  # its parts load on first use, so a lab's clients do not wait for them
+from numpy.typing import NDArray
 
 from topologies.groups import mask_of, routers_in
 from topologies.model import Topology
@@ -48,6 +50,7 @@ class Routes:
                 continue
             self._costs[a, b] = max(1, round(link.cost * _COST_UNITS))
             self._costs[b, a] = max(1, round((link.reverse_cost or link.cost) * _COST_UNITS))
+        self._least_cost = min(self._costs.values(), default=1)
         arcs = sorted(self._costs)
         self.neighbours: list[list[int]] = [[] for _ in range(size)]
         for a, b in arcs:
@@ -64,6 +67,7 @@ class Routes:
         self.reachable: list[int] = [masks[part] for part in labels]
         """For each router, the mask of those that it can reach, itself included."""
         self._route = lru_cache(_CACHED_ROUTES)(self._trace)
+        self._outward = lru_cache(_CACHED_CELLS // 4 // max(size, 1))(self._solve_outward)
 
     @cached_property
     def intact(self) -> "Routes":
@@ -76,6 +80,22 @@ class Routes:
 
     def linked(self, a: int, b: int) -> bool:
         return (a, b) in self._costs
+
+    def is_route(self, a: int, b: int) -> bool:
+        """Whether packets from `a` to its neighbour `b` take the link between them."""
+        return self._costs[a, b] < 2 * self._least_cost or self.toward(b)[0][a] == b
+
+    def arcs(self) -> Set[tuple[int, int]]:
+        """Each direction of each link that is up."""
+        return self._costs.keys()
+
+    def reached_over(self, root: int, a: int, b: int) -> int:
+        """The mask of routers to which a shortest path from `root` crosses the link from a to b."""
+        from_root = self._outward(root)
+        if from_root[b] == inf or from_root[a] + self._costs[a, b] != from_root[b]:
+            return 0
+        beyond = (from_root[b] + self._outward(b) == from_root) & (from_root < inf)
+        return int.from_bytes(np.packbits(beyond, bitorder="little").tobytes(), "little")
 
     def distance(self, source: int, target: int) -> float:
         """The cost of the route; infinite if there is none."""
@@ -148,6 +168,15 @@ class Routes:
             solved = array("H", first_hop.tobytes()), array("d", left.tobytes())
             self._solved[target] = solved
         return solved
+
+    @cached_property
+    def _forward(self) -> "scipy.sparse.csr_array":
+        return self._reversed.T.tocsr()
+
+    def _solve_outward(self, root: int) -> NDArray[np.float64]:
+        """The distance from `root` to every router, in millionths."""
+        distances: NDArray[np.float64] = scipy.sparse.csgraph.dijkstra(self._forward, indices=root)
+        return distances
 
     def _trace(self, source: int, target: int) -> _Route:
         path = self.path(source, target)

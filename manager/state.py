@@ -13,6 +13,7 @@ from dataclasses import dataclass, field
 from math import inf
 from typing import NamedTuple
 
+from manager.routes import Routes
 from routerd.tables import DELIVER, MAX_LABEL, Branch, Branches, Entry, TableFullError
 from topologies.groups import Group, routers_in
 from topologies.model import Topology
@@ -52,6 +53,22 @@ class Shape(NamedTuple):
     """How many times one packet crosses a link, from the root on."""
     entrance: int | None = None
     """Where the root sends its one copy, if the root itself has no entry."""
+    direct: bool = False
+    """Its entries use the links to their neighbours, even where next hops go round them."""
+    bypassed: tuple[int, ...] = ()
+    """The routers that were left out because their tables were full."""
+    entrances: tuple[int, ...] = ()
+    """On a tree with `bypassed` routers, where each source sends a copy."""
+
+
+class TreeRequest(NamedTuple):
+    """What a group asks of one tree: to carry the packets of these sources to these leaves."""
+
+    sources: tuple[int, ...]
+    leaves: int
+    root: int | None
+    """None stands for the cheapest core, which is only sought if it matters."""
+    group: Group
 
 
 @dataclass(eq=False, slots=True)
@@ -80,7 +97,11 @@ class Placement:
     why: str = ""
     """A sentence for `aggcast group show`."""
     degraded: bool = False
-    """A full table made this cost more than the scheme's own choice."""
+    """A full table or link made this cost more than the scheme's own choice."""
+
+
+AWAITING_REPAIR = Placement({}, (), "tunnels", "it is waiting for its repair", degraded=True)
+"""With no branches of their own, the sources use tunnels."""
 
 
 def tunnels(source: int, members: int) -> Branches:
@@ -102,6 +123,8 @@ def ingress_of(placement: Placement | None, source: int, reachable_members: int)
 
 
 class State:
+    """The entries that each router should hold, and the placement of each group."""
+
     def __init__(self, topology: Topology) -> None:
         self._names = topology.names
         self.capacities = [inf if r.capacity is None else r.capacity for r in topology.routers]
@@ -115,6 +138,8 @@ class State:
         self.changed_entries: set[Branch] = set()
         self.changed_groups: set[int] = set()
         """With `changed_entries`: what the reconciler has not looked at yet."""
+        self.unrepaired: set[int] = set()
+        """The groups that a repair has yet to look at or to place. `assign` takes one off."""
         self.last_label = 0
         self._new_trees: list[Tree] = []
 
@@ -167,6 +192,7 @@ class State:
         old = self.placements.get(address)
         self.placements[address] = placement
         self.changed_groups.add(address)
+        self.unrepaired.discard(address)
         self.ingress_changes += len(placement.ingress)
         if old is not None:
             self._leave(address, [tree for tree in old.trees if tree not in placement.trees])
@@ -175,6 +201,7 @@ class State:
         """Stop serving a group, and return how it was served."""
         placement = self.placements.pop(address)
         self.changed_groups.add(address)
+        self.unrepaired.discard(address)
         self._leave(address, list(placement.trees))
         return placement
 
@@ -219,14 +246,26 @@ class State:
 
 
 def entries_of(shape: Shape, label: int) -> dict[int, Entry]:
-    """The entry that each router of a tree holds. A bidirectional one is also `direct`."""
+    """The entry that each router of a tree holds. A whole bidirectional tree is `direct`."""
     forks, bidir = shape.forks, shape.bidir
+    direct = shape.direct or (bidir and not shape.bypassed)
     return {
         router: Entry(
             tuple([(target, label if target in forks else DELIVER) for target in targets]),
             deliver,
-            bidir,
+            direct,
             bidir,
         )
         for router, (targets, deliver) in forks.items()
     }
+
+
+def entrances_of(shape: Shape, source: int, routes: Routes) -> tuple[int, ...]:
+    """The routers to which a source sends a copy. There is one, unless it is bypassed."""
+    if shape.bidir:
+        if source in shape.forks:
+            return (source,)
+        return (min(shape.forks, key=lambda router: (routes.distance(source, router), router)),)
+    if shape.bypassed:
+        return tuple(r for r in shape.entrances if r != source or r in shape.forks)
+    return (shape.root if shape.entrance is None else shape.entrance,)

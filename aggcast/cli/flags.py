@@ -15,7 +15,13 @@ Command = Callable[..., None]
 
 Json = Annotated[bool, Option("--json", help="Print one JSON document and nothing else.")]
 Dump = Annotated[Path | None, Option(metavar="FILE", help="Write the tables there, as JSON.")]
-PacketSize = Annotated[int, Option(metavar="BYTES", help="Payload of each packet.")]
+PacketSize = Annotated[
+    str,
+    Option(
+        metavar="BYTES|imix",
+        help="Payload of each packet; imix is 7:4:1 of 64, 576 and 1,500 bytes.",
+    ),
+]
 LabName = Annotated[str | None, Option("--lab", metavar="NAME", help="Needless if only one is up.")]
 ManagerUrl = Annotated[
     str | None, Option("--manager", metavar="URL", help="Instead of --lab; see $AGGCAST_TOKEN.")
@@ -31,7 +37,7 @@ TopologySpec = Annotated[
     ),
 ]
 
-SCHEME_FLAGS = ("scheme", "tree", "settings", "capacity", "on_full")
+SCHEME_FLAGS = ("scheme", "tree", "settings", "capacity", "on_full", "paths", "max_utilisation")
 NETWORK_FLAGS = ("topology", "attach_edges", "delay_from_distance", "bandwidth")
 WORKLOAD_FLAGS = (
     *("workload", "groups", "size", "seed", "model", "density", "sources", "skew"),
@@ -41,7 +47,9 @@ WORKLOAD_FLAGS = (
 
 def _scenario(
     topology: TopologySpec,
-    scheme: Annotated[str, Option(metavar="NAME", help="`aggcast schemes` lists them.")] = "lra",
+    scheme: Annotated[
+        str, Option(metavar="NAME", help="One that `aggcast schemes` lists, or module:Class.")
+    ] = "lra",
     tree: Annotated[
         str | None, Option(metavar="source|shared|bidir", help="Default: the scheme's own.")
     ] = None,
@@ -50,8 +58,14 @@ def _scenario(
     ] = None,
     capacity: Annotated[int | None, Option(metavar="N", help="Label entries per router.")] = None,
     on_full: Annotated[
-        str, Option(metavar="tunnel|reject", help="What happens to a join that does not fit.")
+        str, Option(metavar="tunnel|reject|bypass", help="What to do when a tree does not fit.")
     ] = "tunnel",
+    paths: Annotated[
+        str, Option(metavar="first|hash|least-loaded", help="How a tree chooses its links.")
+    ] = "first",
+    max_utilisation: Annotated[
+        str | None, Option(metavar="80%", help="Trees go round a link that would carry more.")
+    ] = None,
     attach_edges: Annotated[
         bool, Option("--attach-edges", help="Hang an edge router NAME-edge on each router.")
     ] = False,

@@ -1,18 +1,19 @@
-"""Aggregated multicast (Cui et al., "Aggregated Multicast: A Comparative Study", §IV-C)."""
+"""Aggregated multicast (Cui et al., "Aggregated Multicast: A Comparative Study", §IV-C).
 
-from collections.abc import Sequence
+C(T) is the number of links in tree T (Eq. 1), and T_G is the group's native tree. A group with
+several sources is charged the mean of their tunnels.
+"""
+
 from math import floor
 from typing import Literal
 
 from pydantic import Field
 
-from manager.schemes.base import Context
 from manager.schemes.trees.cores import CoreOptions
-from manager.schemes.trees.index import Query
-from manager.schemes.trees.layout import Need
-from manager.schemes.trees.matching import SLACK, MatchingScheme
-from manager.schemes.trees.scheme import Match
-from manager.state import Tree
+from manager.schemes.trees.index import CostIndex
+from manager.schemes.trees.manager import Match
+from manager.schemes.trees.scheme import SLACK, TreeScheme
+from manager.state import Tree, TreeRequest
 from topologies.groups import routers_in
 
 
@@ -27,70 +28,71 @@ class AmOptions(CoreOptions):
     )
 
 
-class Am(MatchingScheme):
+class Am(TreeScheme):
     """Groups share a tree if its leak and its tunnels stay within two thresholds."""
 
+    options: AmOptions
     options_type = AmOptions
+    index: CostIndex
+    index_type = CostIndex
     tree_kinds = ("source", "shared", "bidir")
     why_new = "no tree is within lth and tth"
 
-    def __init__(self, context: Context) -> None:
-        super().__init__(context)
-        self._options: AmOptions = context.options
+    def limits(self, request: TreeRequest) -> tuple[int, int]:
+        """Step 2, δL ≤ lth and δI ≤ tth, as the most links of a tree and of all its tunnels."""
+        native = self.model.native_links(request)
+        return (
+            native + floor(native * self.options.lth + SLACK),
+            floor(native * len(request.sources) * self.options.tth + SLACK),
+        )
 
-    def match(self, need: Need) -> Match | None:
-        """Steps 2 and 3. Costs are whole link crossings, summed over the sources."""
-        native, senders = self.layout.native_links(need), len(need.sources)
-        most_links, most_tunnels = self._limits(native, senders)
-        query = Query(self._least_prices(need))
-        best: tuple[int, int, int, int] | None = None
-        for links, trees in self.by_cost.sized(self.layout.shelf_for(need), 0, most_links):
-            budget = min(most_tunnels, best[0] - links * senders) if best else most_tunnels
-            if budget < 0:
-                break
-            for tree in trees.near(query, budget):
-                tunnels = self._tunnels(need, tree)
-                if tunnels <= budget and tree.shape.leaves & need.leaves:
-                    total = links * senders + tunnels  # Eq. 4, less what all trees have in common
-                    rank = total, tunnels, self.layout.traffic(need, tree), tree.label
-                    best = min(best, rank) if best else rank
-        if best is None:
-            return None
-        tree = self.state.trees[best[3]]
-        leak = (tree.shape.links - native) / max(native, 1)  # Eq. 2
-        tunnelling = best[1] / senders / max(native, 1)  # Eq. 3
+    def tunnel_links(self, request: TreeRequest, tree: Tree) -> int:
+        """The sum in Eq. 3: the cost of the tunnels to the members that a tree misses."""
+        missing = request.leaves & ~tree.shape.leaves
+        if not missing or self.options.tunnel_cost == "source":
+            return missing and self.model.tunnel_links(request.sources, missing)
+        hops, leaves = self.routes.hops, routers_in(tree.shape.leaves)
+        each = [min([hops(leaf, member) for leaf in leaves]) for member in routers_in(missing)]
+        return sum(each) * len(request.sources)
+
+    def candidates(self, request: TreeRequest) -> list[Tree]:
+        """Step 2: the trees within both thresholds."""
+        links, tunnels = self.limits(request)
+        return self.index.cheapest_with_tunnels(
+            request, range(links + 1), tunnels, self.tunnel_links, self._least_per_leaf(request)
+        )
+
+    def accepts(self, request: TreeRequest, tree: Tree) -> bool:
+        """The paper does not say so, but a tree that reaches no member is of no use."""
+        return bool(request.leaves & tree.shape.leaves)
+
+    def may_stay(self, request: TreeRequest, tree: Tree, requests: object) -> bool:
+        links, tunnels = self.limits(request)
+        return tree.shape.links <= links and self.tunnel_links(request, tree) <= tunnels
+
+    def score(self, request: TreeRequest, tree: Tree) -> tuple[float, ...]:
+        """Step 3 with Eq. 4: the least δL + δI wins. C(T_G) is the same for every tree."""
+        tunnels = self.tunnel_links(request, tree)
+        return tree.shape.links * len(request.sources) + tunnels, tunnels
+
+    def explain(self, request: TreeRequest, tree: Tree) -> Match:
+        """Eq. 2 is δL = (C(T) − C(T_G)) / C(T_G), and Eq. 3 is δI = Σ C(tunnel) / C(T_G)."""
+        native = self.model.native_links(request)
+        leak = (tree.shape.links - native) / max(native, 1)
+        tunnelling = self.tunnel_links(request, tree) / len(request.sources) / max(native, 1)
         why = (
-            f"leak δL = {leak:.2f} ≤ {self._options.lth:g} and "
-            f"tunnelling δI = {tunnelling:.2f} ≤ {self._options.tth:g}, the least sum of any tree"
+            f"leak δL = {leak:.2f} ≤ {self.options.lth:g} and "
+            f"tunnelling δI = {tunnelling:.2f} ≤ {self.options.tth:g}, the least sum of any tree"
         )
         return Match(tree, why)
 
-    def suits(self, need: Need, tree: Tree, needs: Sequence[Need]) -> bool:
-        links, tunnels = self._limits(self.layout.native_links(need), len(need.sources))
-        return tree.shape.links <= links and self._tunnels(need, tree) <= tunnels
-
-    def _limits(self, native: int, senders: int) -> tuple[int, int]:
-        """The most links of a tree, and of all tunnels, that `lth` and `tth` allow."""
-        return (
-            native + floor(native * self._options.lth + SLACK),
-            floor(native * senders * self._options.tth + SLACK),
-        )
-
-    def _tunnels(self, need: Need, tree: Tree) -> int:
-        missing = need.leaves & ~tree.shape.leaves
-        if not missing or self._options.tunnel_cost == "source":
-            return self.layout.tunnel_links(need.sources, missing)
-        hops, leaves = self.routes.hops, routers_in(tree.shape.leaves)
-        each = [min([hops(leaf, member) for leaf in leaves]) for member in routers_in(missing)]
-        return sum(each) * len(need.sources)
-
-    def _least_prices(self, need: Need) -> dict[int, int]:
-        """What the tunnel to each member costs at the least, whatever the tree."""
-        if self._options.tunnel_cost == "source":
-            return self.tunnel_prices(need)
+    def _least_per_leaf(self, request: TreeRequest) -> dict[int, int]:
+        """For the index: what the tunnel to each member costs at the least, whatever the tree."""
+        if self.options.tunnel_cost == "source":
+            return self.model.tunnel_links_by_leaf(request)
         routers, neighbours = self.routes.topology.routers, self.routes.neighbours
         return {
-            member: len(need.sources)
+            member: len(request.sources)
             * (2 if all(routers[other].role == "core" for other in neighbours[member]) else 1)
-            for member in routers_in(need.leaves)
+            for member in routers_in(request.leaves)
         }

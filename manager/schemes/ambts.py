@@ -9,12 +9,13 @@ from pydantic import Field
 
 from manager.routes import Routes
 from manager.schemes.base import Context
-from manager.schemes.trees.cores import CoreChoice, CoreOptions, backbone, centre
-from manager.schemes.trees.layout import Layout, Need
-from manager.schemes.trees.matching import SLACK, MatchingScheme
-from manager.schemes.trees.scheme import Match
+from manager.schemes.trees.cores import CoreChoice, CoreOptions, central_core
+from manager.schemes.trees.index import CostIndex
+from manager.schemes.trees.manager import Match
+from manager.schemes.trees.model import TreeModel
+from manager.schemes.trees.scheme import SLACK, TreeScheme
 from manager.schemes.trees.shapes import Builder, children_of
-from manager.state import Shape, Tree
+from manager.state import Shape, Tree, TreeRequest
 from topologies.groups import Group, mask_of
 
 
@@ -34,7 +35,7 @@ def foreclose(routes: Routes, root: int, leaves: int, count: int) -> list[int]:
     The largest subtree goes into the part with the most room. The paper stops at the root's
     children; here a subtree that is too large is broken into its own.
     """
-    children = children_of(routes, root, leaves)
+    children = children_of(root, routes.tree(root, leaves))
     below: dict[int, int] = {}
     for router in reversed(children):  # Eq. 3
         below[router] = leaves & 1 << router | sum(below[child] for child in children[router])
@@ -56,32 +57,29 @@ def foreclose(routes: Routes, root: int, leaves: int, count: int) -> list[int]:
     return [part for part in parts if part]
 
 
-class SplitLayout(Layout):
-    """Splits each need by the parts of its root. Failures change neither parts nor cores."""
+class SplitTrees(TreeModel):
+    """Eq. 1: a group asks for one tree in each part. Failures change neither parts nor cores."""
 
-    def __init__(self, context: Context, builder: Builder) -> None:
-        super().__init__(context, builder)
+    def __init__(self, context: Context, build: Builder, shares_trees: bool) -> None:
+        super().__init__(context, build, shares_trees)
         self._count: int = context.options.c
         self._parts = lru_cache(maxsize=None)(self._foreclose)
         self.draws_cores &= bool(context.options.cores)
 
     def default_cores(self) -> list[int]:
         """One, as in the paper's first experiments: trees with different roots are never shared."""
-        routes = self.routes.intact
-        cores = backbone(routes.topology)
-        largest = max((routes.reachable[core] for core in cores), key=int.bit_count)
-        return [centre(routes, [core for core in cores if largest >> core & 1])]
+        return central_core(self.routes)
 
-    def needs(self, group: Group) -> list[Need]:
+    def requests(self, group: Group) -> list[TreeRequest]:
         return [
-            Need(need.sources, need.leaves & part, root)
-            for need in super().needs(group)
-            for root in [self.root(need)]
+            TreeRequest(whole.sources, whole.leaves & part, root, group)
+            for whole in super().requests(group)
+            for root in self.possible_roots(whole)[:1]
             for part in self._parts(root)
-            if need.leaves & part
+            if whole.leaves & part
         ]
 
-    def shelf(self, root: int, leaves: int) -> Hashable:
+    def scope(self, root: int, leaves: int) -> Hashable:
         return root, next(part for part in self._parts(root) if part & leaves)
 
     def permits(self, shape: Shape) -> bool:
@@ -93,58 +91,70 @@ class SplitLayout(Layout):
         return foreclose(self.routes.intact, root, leaves, self._count)
 
 
-class Ambts(MatchingScheme):
+class Ambts(TreeScheme):
     """The leaves are split into parts beforehand, and each part of a group is matched alone."""
 
+    options: AmbtsOptions
     options_type = AmbtsOptions
+    index: CostIndex
+    index_type = CostIndex
+    model_type = SplitTrees
     tree_kinds = ("shared", "source")
-    layout_type = SplitLayout
     why_new = "no tree covers this part of it within bth"
 
-    def matches(self, needs: Sequence[Need]) -> list[Match | None]:
-        by_root: dict[int | None, list[Need]] = {}
-        for need in needs:
-            by_root.setdefault(need.root, []).append(need)
-        return [match for parts in by_root.values() for match in self._match_parts(parts)]
+    def allowance(self, native_links: int) -> int:
+        """Eq. 5, δ ≤ bth, as the most extra links in all the parts of one native tree."""
+        return floor(native_links * self.options.bth + SLACK)
 
-    def suits(self, need: Need, tree: Tree, needs: Sequence[Need]) -> bool:
-        whole = sum(self.layout.native_links(part) for part in needs if part.root == need.root)
-        extra = tree.shape.links - self.layout.native_links(need)
-        return not need.leaves & ~tree.shape.leaves and extra <= self._allowance(whole)
+    def matches(self, requests: Sequence[TreeRequest]) -> list[Match | None]:
+        """The threshold is on the sum of the parts, so they are matched together."""
+        by_root: dict[int | None, list[TreeRequest]] = {}
+        for request in requests:
+            by_root.setdefault(request.root, []).append(request)
+        return [match for parts in by_root.values() for match in self.match_parts(parts)]
 
-    def _match_parts(self, parts: Sequence[Need]) -> list[Match | None]:
-        """Group-tree matching, steps 2 to 4, for the parts of one native tree."""
-        natives = [self.layout.native_links(part) for part in parts]
-        allowance = self._allowance(sum(natives))
-        chosen = self._covers(parts, natives, allowance)
+    def match_parts(self, parts: Sequence[TreeRequest]) -> list[Match | None]:
+        """Group-tree matching, steps 2 to 4. A part with no match gets a tree of its own."""
+        natives = [self.model.native_links(part) for part in parts]
+        allowance = self.allowance(sum(natives))
+        chosen = self.cheapest_covers(parts, natives, allowance)
         extra = {index: tree.shape.links - natives[index] for index, tree in chosen.items()}
-        while sum(extra.values()) > allowance:  # Eq. 5
+        while sum(extra.values()) > allowance:  # step 4: drop the part that leaks most
             worst = max(extra, key=lambda index: extra[index] / max(natives[index], 1))
             del extra[worst], chosen[worst]
         why = (
             f"{len(chosen)} of its {len(parts)} parts share the cheapest tree that covers them: "
-            f"δ = {sum(extra.values()) / max(sum(natives), 1):.2f} ≤ {self.context.options.bth:g}"
+            f"δ = {sum(extra.values()) / max(sum(natives), 1):.2f} ≤ {self.options.bth:g}"
         )
         return [Match(chosen[i], why) if i in chosen else None for i in range(len(parts))]
 
-    def _covers(self, parts: Sequence[Need], natives: list[int], allowance: int) -> dict[int, Tree]:
-        """Step 2, less the trees that step 4 would give up before any other.
+    def cheapest_covers(
+        self, parts: Sequence[TreeRequest], natives: list[int], allowance: int
+    ) -> dict[int, Tree]:
+        """Step 2: the cheapest tree that covers each part, by the part's position.
 
-        Those are over the allowance on their own, and further over their part than the rest.
+        The search leaves out the trees that step 4 would drop before any other. Those are over the
+        allowance on their own, and further over their part than the rest.
         """
         chosen: dict[int, Tree] = {}
         worst = 0.0
         for index, (part, native) in enumerate(zip(parts, natives, strict=True)):
-            if tree := self.cheapest_cover(part, native, native + allowance):
-                chosen[index] = tree
-                worst = max(worst, (tree.shape.links - native) / max(native, 1))
+            if trees := self.index.cheapest_covering(part, range(native, native + allowance + 1)):
+                chosen[index] = self.best(part, trees)
+                worst = max(worst, (trees[0].shape.links - native) / max(native, 1))
         for index, (part, native) in enumerate(zip(parts, natives, strict=True)):
-            extra = floor(worst * max(native, 1) + SLACK)
-            if index not in chosen and extra > allowance:
-                tree = self.cheapest_cover(part, native + allowance + 1, native + extra)
-                chosen.update({index: tree} if tree else {})
+            costs = range(
+                native + allowance + 1, native + floor(worst * max(native, 1) + SLACK) + 1
+            )
+            if (
+                index not in chosen
+                and costs
+                and (trees := self.index.cheapest_covering(part, costs))
+            ):
+                chosen[index] = self.best(part, trees)
         return dict(sorted(chosen.items()))
 
-    def _allowance(self, native_links: int) -> int:
-        options: AmbtsOptions = self.context.options
-        return floor(native_links * options.bth + SLACK)
+    def may_stay(self, request: TreeRequest, tree: Tree, requests: Sequence[TreeRequest]) -> bool:
+        whole = sum(self.model.native_links(part) for part in requests if part.root == request.root)
+        extra = tree.shape.links - self.model.native_links(request)
+        return not request.leaves & ~tree.shape.leaves and extra <= self.allowance(whole)

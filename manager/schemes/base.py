@@ -4,24 +4,28 @@ A scheme opens no socket, reads no clock and draws only from the generator that 
 same events give the same tables offline and live. It sees only groups whose sources and members
 can all reach each other, with at least one member that is not the only source.
 
-When the topology changes or the manager restarts, a new scheme object is made. It is offered each
-group's old entries (`adopt`), and is then asked to place the groups that it did not adopt.
+When the manager restarts, a new scheme object is made. It is offered each group's old entries
+(`adopt`), and is then asked to place the groups that it did not adopt. The same happens when the
+topology changes, unless the scheme can repair the state that there is (`carry_over`).
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from random import Random
 from typing import Any, ClassVar, Literal
 
 from pydantic import BaseModel, ConfigDict
 
+from manager.route_changes import RouteChanges
 from manager.routes import Routes
+from manager.schemes.router_joins import RouterJoins
 from manager.state import Placement, State, Tree, tunnelled
 from routerd.tables import Branches, Entry, TableFullError
 from topologies.groups import Group
 
 TreeKind = Literal["source", "shared", "bidir"]
+PathChoice = Literal["first", "hash", "least-loaded"]
 Held = Sequence[Mapping[int, Entry]]
 """For each router, the label entries that it holds."""
 
@@ -34,6 +38,8 @@ class Options(BaseModel):
 
 @dataclass(frozen=True)
 class Context:
+    """What a scheme object works on, and the user's choices."""
+
     routes: Routes
     state: State
     options: Any
@@ -44,6 +50,11 @@ class Context:
     """`--on-full reject`: refuse what does not fit, and move no group to make room."""
     groups: Mapping[int, Group]
     """The groups that the scheme serves, by address."""
+    bypass: bool = False
+    """`--on-full bypass`: a tree may leave out the routers whose tables are full."""
+    paths: PathChoice = "first"
+    max_utilisation: float | None = None
+    """The share of each link's bandwidth that groups may use."""
 
 
 class Scheme(ABC):
@@ -57,6 +68,14 @@ class Scheme(ABC):
     """If not 0, ingress branches travel as BIER bit strings of this many bits."""
     offline_only = ""
     """If not empty, why these options cannot run in a lab."""
+    why_first_paths = "it chooses its own paths"
+    """If not empty, why it takes neither `--paths` nor `--max-utilisation`."""
+    why_no_link_loads = ""
+    """If not empty, why it takes `--paths hash`, but nothing that depends on the links' loads."""
+    bypasses_full_routers = False
+    """Whether it acts on `--on-full bypass`, or has no need to."""
+    router_joins = RouterJoins()
+    """The joins that routers make on its orders. By default there are none."""
 
     def __init__(self, context: Context) -> None:
         self.context = context
@@ -102,6 +121,25 @@ class Scheme(ABC):
 
     def rebuilt(self) -> None:  # noqa: B027 (optional hook)
         """Every group that existed before this scheme object has been adopted or placed."""
+
+    def carry_over(self, context: Context, changes: RouteChanges) -> "Scheme | None":
+        """The routes changed. Return the object that repairs the state, or None to start anew.
+
+        That object is shown each group once (`review_group`), before any other event for that
+        group. Events for other groups may come in between.
+        """
+        return None
+
+    def review_group(self, old: Group | None, new: Group) -> None:
+        """Leave a group as it is, serve it anew, or put it in `state.unrepaired` for later.
+
+        A partition may have changed the part of it that the scheme sees from `old` to `new`.
+        """
+        raise NotImplementedError
+
+    def repair_steps(self) -> Iterator[None]:
+        """Every group has been adopted or reviewed: do what remains, yielding after each step."""
+        return iter(())
 
     def improve(self) -> bool:
         """Do one short step of background work, and say whether more remains."""

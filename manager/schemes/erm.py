@@ -1,14 +1,15 @@
 """Edge router multicasting (Yang and Mohapatra), as Boudani and Cousin describe it in §III-B."""
 
 from manager.routes import Routes
+from manager.schemes.mmt import branching
 from manager.schemes.trees.scheme import TreeScheme
-from manager.schemes.trees.shapes import branching
+from manager.schemes.trees.shapes import Parents
 from manager.state import Fork, Shape
 
 
-def branching_at_edges(routes: Routes, root: int, leaves: int) -> Shape:
+def branching_at_edges(routes: Routes, root: int, leaves: int, parents: Parents) -> Shape:
     """An MMT tree in which each core router hands its copying to the nearest edge below it."""
-    tree = branching(routes, root, leaves)
+    tree = branching(routes, root, leaves, parents)
     targets: dict[int, list[int]] = {}
     stand_in: dict[int, int] = {}
     for router, fork in tree.forks.items():  # from the leaves up
@@ -28,4 +29,5 @@ def branching_at_edges(routes: Routes, root: int, leaves: int) -> Shape:
 class Erm(TreeScheme):
     """One source tree per group that branches at edge routers only."""
 
-    builder = staticmethod(branching_at_edges)
+    build = staticmethod(branching_at_edges)
+    why_first_paths = "its copies cross the core by the unicast routes"

@@ -15,6 +15,9 @@ class IngressReplication(Scheme):
     match: ClassVar[str] = "tunnels"
     why: ClassVar[str] = "the source sends one unicast copy to each member"
 
+    why_first_paths = "its copies follow the unicast routes, and it has no entry to steer them"
+    bypasses_full_routers = True
+
     def place(self, group: Group) -> Placement:
         ingress = {source: tunnels(source, group.members) for source in group.sources}
         return Placement(ingress, match=self.match, why=self.why)

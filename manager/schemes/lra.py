@@ -2,20 +2,26 @@
 Trees to Reduce Forwarding States", chapter 3).
 
 The thesis refines `sts` in three ways: the search range (§3.2), the overlapping degree (§3.3) and
-the replacement (§3.4). Each has a switch.
+the replacement (§3.4). Each has a switch. N_GT is the set of the group's receivers, and N_ST is the
+set of an existing tree's leaves.
 """
 
-from math import inf
+from collections import OrderedDict
+from collections.abc import Iterable, Iterator
+from math import floor, inf
 
 from pydantic import Field
 
+from manager.schemes import sts
 from manager.schemes.base import Context
-from manager.schemes.trees.overlap import OverlapOptions, OverlapScheme
-from manager.schemes.trees.replacement import LeastRecent
-from topologies.groups import Group
+from manager.schemes.trees.index import LeafIndex
+from manager.schemes.trees.manager import Match
+from manager.schemes.trees.replacement import Replacement
+from manager.schemes.trees.scheme import SLACK, TreeScheme
+from manager.state import Tree, TreeRequest
 
 
-class LraOptions(OverlapOptions):
+class LraOptions(sts.StsOptions):
     search_range: bool = Field(
         default=True, description="Look at no tree smaller than the group (Eq. 3.1)"
     )
@@ -28,31 +34,80 @@ class LraOptions(OverlapOptions):
     literal: bool = Field(default=False, description="Lose members as the thesis's algorithms do")
 
 
-class Lra(OverlapScheme):
+class Lra(TreeScheme):
     """Match by overlap within a search range, and replace the least recently aggregated tree."""
 
+    options: LraOptions
     options_type = LraOptions
+    index: LeafIndex
+    index_type = LeafIndex
+    tree_kinds = ("shared", "source", "bidir")
+    why_new = "no tree in the search range overlaps its members enough"
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
-        options: LraOptions = context.options
-        self.takes_smaller = not options.search_range
-        self.overlap_of_tree = options.overlap
-        self._literal = options.literal
-        if options.literal:
+        if self.options.literal:
             self.offline_only = "literal=true leaves members unserved, so only evaluate runs it"
-            self.prefers_cover = self.tunnels_missing = False
-            self.max_moves = inf
+            self.loses_members = True
 
-    def replacement_order(self) -> LeastRecent | None:
-        return LeastRecent() if self.context.options.replacement else None
+    def search_range(self, request: TreeRequest) -> range:
+        """Eq. 3.1: |N_GT| ≤ |N_ST| ≤ |N_GT| / P."""
+        n_gt, p = request.leaves.bit_count(), self.options.p
+        if not self.options.search_range:
+            return sts.search_range(n_gt, p)
+        return range(n_gt, floor(min(n_gt / p + SLACK, sts.ANY_SIZE)) + 1)
 
-    def rehouse(self, group: Group) -> None:
-        if not self._literal:
-            super().rehouse(group)
-            return
-        self.waiting.discard(group.address)  # Algorithm 2 overwrites the tree, and no more
-        left = self.state.placements[group.address].trees
-        why = "its tree was replaced, and the literal method gives it no other"
-        lost = self.layout.placement(group, left, why, "unserved", tunnel=False)
-        self.state.assign(group.address, lost)
+    def overlap(self, request: TreeRequest, tree: Tree) -> float:
+        """Eq. 3.2: γ = |N_ST ∩ N_GT| / |N_ST|."""
+        n_gt, n_st = request.leaves, tree.shape.leaves
+        if not self.options.overlap:
+            return sts.overlap(n_gt, n_st)
+        return (n_st & n_gt).bit_count() / n_st.bit_count()
+
+    def candidates(self, request: TreeRequest) -> list[Tree]:
+        """§3.5 step 1: search the range for trees with enough leaves in common."""
+        gamma = self.options.gamma
+        return self.index.overlapping(
+            request, self.search_range(request), lambda n: gamma * n - SLACK
+        )
+
+    def accepts(self, request: TreeRequest, tree: Tree) -> bool:
+        """§3.3: a tree is a match if γ reaches the threshold."""
+        return self.overlap(request, tree) + SLACK >= self.options.gamma
+
+    def may_stay(self, request: TreeRequest, tree: Tree, requests: object) -> bool:
+        in_range = tree.shape.leaves.bit_count() in self.search_range(request)
+        return in_range and self.accepts(request, tree)
+
+    def score(self, request: TreeRequest, tree: Tree) -> tuple[float, ...]:
+        """The highest γ wins. Eq. 3.2 passes trees that miss members, so we put those last."""
+        misses = bool(request.leaves & ~tree.shape.leaves) and not self.options.literal
+        return misses, -self.overlap(request, tree)
+
+    def explain(self, request: TreeRequest, tree: Tree) -> Match:
+        return sts.explain_overlap(request, tree, self.overlap(request, tree), self.options.gamma)
+
+    def replacement(self) -> Replacement:
+        """§3.4. Algorithm 2 drops a tree with its groups, however many it has."""
+        options = self.options
+        policy = LeastRecentlyAggregated if options.replacement else Replacement
+        return policy(options.max_trees, inf if options.literal else options.max_moves)
+
+
+class LeastRecentlyAggregated(Replacement):
+    """§3.4: replace the tree that has gone longest without a new group."""
+
+    def __init__(self, max_trees: int | None, max_moves: float) -> None:
+        super().__init__(max_trees, max_moves)
+        self._trees: OrderedDict[Tree, None] = OrderedDict()
+
+    def order(self) -> Iterator[Tree]:
+        return iter(self._trees)
+
+    def used(self, trees: Iterable[Tree], times: int = 1) -> None:
+        for tree in trees:
+            self._trees[tree] = None
+            self._trees.move_to_end(tree)
+
+    def forget(self, tree: Tree) -> None:
+        self._trees.pop(tree, None)

@@ -1,37 +1,43 @@
-"""MPLS multicast trees (Boudani and Cousin, "Multicast Tree in MPLS Network", §III)."""
+"""MPLS multicast trees (Boudani and Cousin, "Multicast Tree in MPLS Network", §III).
 
-from manager.schemes.base import Context
-from manager.schemes.trees.layout import Need
-from manager.schemes.trees.scheme import Match, TreeScheme
-from manager.schemes.trees.shapes import branching
-from manager.state import Tree
+The paper's "Dijkstra's algorithm with constraints" is `--paths least-loaded` and
+`--max-utilisation`. With no constraint, its tree is the shortest-path tree (§IV).
+"""
+
+from manager.routes import Routes
+from manager.schemes.trees.index import ExactIndex
+from manager.schemes.trees.scheme import TreeScheme
+from manager.schemes.trees.shapes import Parents, children_of, shared_fork
+from manager.state import Fork, Shape, Tree, TreeRequest
+
+
+def branching(routes: Routes, root: int, leaves: int, parents: Parents) -> Shape:
+    """§III-B: an entry only where a packet is copied. Unicast routes carry it in between."""
+    children = children_of(root, parents)
+    forks: dict[int, Fork] = {}
+    stop: dict[int, int] = {}  # router → the first one from there on that copies or delivers
+    for router in reversed(children):
+        below, deliver = children[router], leaves >> router & 1 == 1
+        stop[router] = stop[below[0]] if len(below) == 1 and not deliver else router
+        if len(below) + deliver > 1:
+            forks[router] = shared_fork(tuple(sorted([stop[child] for child in below])), deliver)
+    return Shape(root, leaves, forks, links=len(parents), entrance=stop[root])
 
 
 class Mmt(TreeScheme):
     """One source tree per group, with entries at its branching routers only."""
 
-    builder = staticmethod(branching)
+    build = staticmethod(branching)
 
 
-class Mmt2(Mmt):
+class Mmt2(TreeScheme):
     """Entries at branching routers only, and identical trees share one label."""
 
-    shares_trees = True
+    build = staticmethod(branching)
+    index: ExactIndex
+    index_type = ExactIndex
     why_new = "no tree has exactly the same branches"
 
-    def __init__(self, context: Context) -> None:
-        super().__init__(context)
-        self._trees: dict[tuple[int | None, int], Tree] = {}
-
-    def match(self, need: Need) -> Match | None:
-        """§III-D. The routes decide a tree, so the same source and leaves give the same one."""
-        tree = self._trees.get((need.root, need.leaves))
-        return Match(tree, "another group has exactly the same tree", final=True) if tree else None
-
-    def tree_changed(self, tree: Tree, exists: bool) -> None:
-        super().tree_changed(tree, exists)
-        key = tree.shape.root, tree.shape.leaves
-        if exists:
-            self._trees.setdefault(key, tree)
-        elif self._trees.get(key) is tree:
-            del self._trees[key]
+    def candidates(self, request: TreeRequest) -> list[Tree]:
+        """§III-D: groups with the same source and the same leaves use the same tree."""
+        return self.index.identical(request)

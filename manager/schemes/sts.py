@@ -1,67 +1,124 @@
 """Shared-tree selection (Sekine et al.), as Rana's thesis describes it in §2.6, §3.2 and §4.5.
 
-An entry never changes, so a graft builds the larger tree under a new label and moves every group of
-the smaller one onto it.
+N_GT is the set of the group's receivers, and N_ST is the set of an existing tree's leaves.
 """
 
-from collections.abc import Sequence
+from collections import OrderedDict
+from collections.abc import Iterable, Iterator
+from math import ceil, floor
 
-from manager.schemes.trees.layout import Need
-from manager.schemes.trees.overlap import OverlapOptions, OverlapScheme
-from manager.schemes.trees.replacement import LeastFrequent
-from manager.schemes.trees.scheme import Match
-from manager.state import Placement, Shape, Tree
-from topologies.groups import Group
+from pydantic import Field
+
+from manager.schemes.trees.cores import CoreOptions
+from manager.schemes.trees.index import LeafIndex
+from manager.schemes.trees.manager import Match
+from manager.schemes.trees.replacement import Replacement
+from manager.schemes.trees.scheme import SLACK, TreeScheme
+from manager.state import Tree, TreeRequest
+from topologies.model import MAX_ROUTERS
+
+ANY_SIZE = MAX_ROUTERS
 
 
-class Sts(OverlapScheme):
+class StsOptions(CoreOptions):
+    """The settings of `sts`, which `lra` has too."""
+
+    p: float = Field(
+        default=0.8, gt=0, le=1, description="Coincidence degree: bounds a tree's size"
+    )
+    gamma: float = Field(default=0.85, gt=0, le=1, description="The least overlap that is a match")
+    max_trees: int | None = Field(
+        default=None, ge=0, description="The most trees in the whole network"
+    )
+    max_moves: int = Field(
+        default=16, ge=0, description="A tree with more groups is never replaced"
+    )
+
+
+def search_range(n_gt: int, p: float) -> range:
+    """§3.2: smaller trees are searched too, so P · |N_GT| ≤ |N_ST| ≤ |N_GT| / P."""
+    return range(ceil(n_gt * p - SLACK), floor(min(n_gt / p + SLACK, ANY_SIZE)) + 1)
+
+
+def overlap(n_gt: int, n_st: int) -> float:
+    """§2.6 gives no formula for the overlap. We take the routers in both over those in either."""
+    return (n_st & n_gt).bit_count() / (n_st | n_gt).bit_count()
+
+
+def explain_overlap(request: TreeRequest, tree: Tree, degree: float, gamma: float) -> Match:
+    n_gt, n_st = request.leaves, tree.shape.leaves
+    why = (
+        f"overlap γ = {degree:.2f} ≥ {gamma:g}: it has {(n_st & n_gt).bit_count()} of its "
+        f"{n_gt.bit_count()} receivers among the tree's {n_st.bit_count()} leaves"
+    )
+    return Match(tree, why, final=n_st == n_gt)
+
+
+class Sts(TreeScheme):
     """Match by overlap, graft what is missing, and replace the least frequently used tree."""
 
-    options_type = OverlapOptions
+    options: StsOptions
+    options_type = StsOptions
+    index: LeafIndex
+    index_type = LeafIndex
+    tree_kinds = ("shared", "source", "bidir")
+    why_new = "no tree in the search range overlaps its members enough"
+    grafts = True
+    """§3.2: when a smaller tree is chosen, its routers are updated to reach the new members."""
 
-    def replacement_order(self) -> LeastFrequent:
-        return LeastFrequent()
+    def candidates(self, request: TreeRequest) -> list[Tree]:
+        """The trees in the search range that have enough leaves in common to reach `gamma`."""
+        n_gt, gamma = request.leaves.bit_count(), self.options.gamma
+        sizes = search_range(n_gt, self.options.p)
+        return self.index.overlapping(
+            request, sizes, lambda n: gamma * ((n + n_gt) / (1 + gamma)) - SLACK
+        )
 
-    def match(self, need: Need) -> Match | None:
-        """A tree that misses members is a match only if they can be grafted on."""
-        match = super().match(need)
-        if match is None or not need.leaves & ~match.tree.shape.leaves:
-            return match
-        return match if not self.quiet and self._grown(need, match.tree) else None
+    def accepts(self, request: TreeRequest, tree: Tree) -> bool:
+        return overlap(request.leaves, tree.shape.leaves) + SLACK >= self.options.gamma
 
-    def suits(self, need: Need, tree: Tree, needs: Sequence[Need]) -> bool:
+    def may_stay(self, request: TreeRequest, tree: Tree, requests: object) -> bool:
         """Grafts for other groups may have grown a tree far beyond the one that matched."""
-        return not need.leaves & ~tree.shape.leaves or super().suits(need, tree, needs)
+        n_gt, n_st = request.leaves, tree.shape.leaves
+        in_range = n_st.bit_count() in search_range(n_gt.bit_count(), self.options.p)
+        return not n_gt & ~n_st or (in_range and self.accepts(request, tree))
 
-    def assigned(self, group: Group, placement: Placement) -> None:
-        super().assigned(group, placement)
-        if self.quiet or placement.degraded or placement.match in ("perfect", "leaky"):
-            return
-        trees = {self.layout.shelf_of(tree): tree for tree in placement.trees}
-        for need in self.layout.needs(group):
-            tree = trees[self.layout.shelf_for(need)]
-            if need.leaves & ~tree.shape.leaves and (shape := self._grown(need, tree)):
-                self._graft(tree, shape, group.address)
+    def score(self, request: TreeRequest, tree: Tree) -> tuple[float, ...]:
+        """A tree that needs no graft wins, and then the highest overlap."""
+        n_gt, n_st = request.leaves, tree.shape.leaves
+        return bool(n_gt & ~n_st), -overlap(n_gt, n_st)
 
-    def _grown(self, need: Need, tree: Tree) -> Shape | None:
-        """The tree with a need's leaves grafted on, if the routers that it adds have room."""
-        shape = self.layout.shape(tree.shape.root, tree.shape.leaves | need.leaves)
-        return None if self.state.obstacle(shape.forks.keys() - tree.shape.forks.keys()) else shape
+    def explain(self, request: TreeRequest, tree: Tree) -> Match:
+        degree = overlap(request.leaves, tree.shape.leaves)
+        return explain_overlap(request, tree, degree, self.options.gamma)
 
-    def _graft(self, tree: Tree, shape: Shape, newcomer: int) -> None:
-        order = self.order
-        uses = order.uses(tree) if isinstance(order, LeastFrequent) else 0
-        moved = self.vacate(tree)
-        grown = self.state.add_tree(shape)
-        for address, old in moved.items():
-            trees = [grown if other is tree else other for other in old.trees]
-            match, why = "", old.why
-            if address == newcomer:
-                match, why = "grafted", f"{old.why}, and the rest were grafted on"
-            group = self.context.groups[address]
-            self.state.assign(
-                address, self.layout.placement(group, trees, why, match, old.degraded)
-            )
-        self.state.sweep()
-        if isinstance(order, LeastFrequent):
-            order.touch(grown, uses)
+    def replacement(self) -> Replacement:
+        return LeastFrequentlyUsed(self.options.max_trees, self.options.max_moves)
+
+
+class LeastFrequentlyUsed(Replacement):
+    """§4.5: replace the tree that the fewest groups have been placed on, the oldest first."""
+
+    def __init__(self, max_trees: int | None, max_moves: float) -> None:
+        super().__init__(max_trees, max_moves)
+        self._uses: dict[Tree, int] = {}
+        self._by_uses: dict[int, OrderedDict[Tree, None]] = {}
+
+    def order(self) -> Iterator[Tree]:
+        return (tree for uses in sorted(self._by_uses) for tree in self._by_uses[uses])
+
+    def used(self, trees: Iterable[Tree], times: int = 1) -> None:
+        for tree in trees:
+            uses = self.uses(tree) + times
+            self.forget(tree)
+            self._uses[tree] = uses
+            self._by_uses.setdefault(uses, OrderedDict())[tree] = None
+
+    def uses(self, tree: Tree) -> int:
+        return self._uses.get(tree, 0)
+
+    def forget(self, tree: Tree) -> None:
+        if uses := self._uses.pop(tree, 0):
+            del self._by_uses[uses][tree]
+            if not self._by_uses[uses]:
+                del self._by_uses[uses]

@@ -5,11 +5,12 @@ so a failed join leaves nothing. It passes on the label that the JOIN came with,
 has one label. A branch lasts only while its neighbour refreshes it.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 
 from routerd.control.codec import batches
 from routerd.control.messages import Ack, Held, Join, Leave, Message, Outcome, Refresh, Reject
+from routerd.ecmp import by_hash
 from routerd.tables import MAX_LABEL, Entry, Tables
 
 REFRESH_INTERVAL = 10.0
@@ -22,7 +23,7 @@ Outgoing = tuple[int | None, Message]
 
 @dataclass(slots=True)
 class _Channel:
-    """This router's part in the tree of one source and group."""
+    """This router's part in one tree. `source` is its root, which may be a rendezvous point."""
 
     group: int
     source: int
@@ -39,6 +40,8 @@ class _Joiner:
 
 
 class Signalling:
+    """One router's part in hop-by-hop joins."""
+
     def __init__(
         self, name: str, tables: Tables, next_hops: Callable[[int], tuple[int, ...]]
     ) -> None:
@@ -49,6 +52,8 @@ class Signalling:
         self._outbox: list[Outgoing] = []
         self.multipath = False
         self.backtrack = False
+        self.hashed = False
+        """Each tree tries the equal-cost next hops in an order of its own."""
         self.rejects = 0
         """Joins that found this router's table full."""
 
@@ -76,6 +81,13 @@ class Signalling:
                 self._fail(label, f"{self._name} lost its upstream neighbour", lost=True)
             elif neighbour in channel.downstream:
                 self._on_leave(neighbour, label, neighbour)
+        return self._take()
+
+    def give_up(self, label: int, reason: str) -> list[Outgoing]:
+        """The switch would not hold a label's entry, so its tree is lost from here down."""
+        if label in self._channels:
+            self.rejects += 1
+            self._fail(label, reason, lost=True)
         return self._take()
 
     def refresh(self, now: float) -> list[Outgoing]:
@@ -117,7 +129,9 @@ class Signalling:
     def _try_path(self, label: int, path_index: int) -> bool:
         """Send the JOIN on, and say whether there is such a path."""
         channel = self._channels[label]
-        hops = self._next_hops(channel.source)
+        hops: Sequence[int] = self._next_hops(channel.source)
+        if self.hashed:
+            hops = by_hash(channel.group, channel.source, hops)
         if path_index >= len(hops):
             return False
         channel.upstream = hops[path_index]

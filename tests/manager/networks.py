@@ -1,5 +1,6 @@
 """Small networks and groups for the manager's tests, and the checker applied to a controller."""
 
+from dataclasses import replace
 from itertools import combinations
 
 from manager.controller import Controller
@@ -7,7 +8,7 @@ from manager.dump import desired_tables, dump_tables
 from manager.schemes import SchemeChoice
 from tests.manager.checker import check_tables
 from topologies.groups import Group, format_address, mask_of, routers_in
-from topologies.model import Link, Router, Topology
+from topologies.model import Impairment, Link, Router, Topology
 
 FIRST_ADDRESS = 0xE8010001
 
@@ -37,6 +38,11 @@ def random_network(rng, size, capacities=(None,), core_share=0.0, most_cost=1):
     return Topology("random", routers, links)
 
 
+def with_bandwidth(topology, bandwidth):
+    links = (replace(link, impairment=Impairment(bandwidth=bandwidth)) for link in topology.links)
+    return replace(topology, links=tuple(links))
+
+
 def random_group(rng, topology, address, most_sources=1):
     edges = topology.edges
     sources = sorted(rng.sample(edges, rng.randint(1, most_sources)))
@@ -46,9 +52,12 @@ def random_group(rng, topology, address, most_sources=1):
 class Bench:
     """A controller that is driven, and asked, by router names and group numbers."""
 
-    def __init__(self, topology, scheme, tree=None, on_full="tunnel", **options):
+    def __init__(
+        self, topology, scheme, tree=None, on_full="tunnel", paths="first", budget=None, **options
+    ):
         self.topology = topology
-        self.controller = Controller(topology, SchemeChoice(scheme, tree, options, on_full))
+        choice = SchemeChoice(scheme, tree, options, on_full, 0, paths, budget)
+        self.controller = Controller(topology, choice)
         self.state = self.controller.state
 
     def put(self, number, sources, members):

@@ -1,18 +1,28 @@
 """Random events on random networks: every scheme keeps the promises after each one."""
 
+import os
 from copy import deepcopy
 from random import Random
+from unittest.mock import patch
 
 import pytest
 
 from manager.controller import Controller, RefusedError
 from manager.report import Snapshot
+from manager.routes import Routes
 from manager.schemes import SchemeChoice, scheme_class, scheme_names
 from manager.state import MATCH_KINDS
-from tests.manager.networks import FIRST_ADDRESS, check, dump, random_group, random_network
+from tests.manager.networks import (
+    FIRST_ADDRESS,
+    check,
+    dump,
+    random_group,
+    random_network,
+    with_bandwidth,
+)
 from topologies.groups import format_address
 
-SEEDS = 4
+SEEDS = int(os.environ.get("AGGCAST_SEEDS", "4"))
 STEPS = 40
 CAPACITIES = [(None,), (2, 3), (0, 1, 3, None), (4, 8, None)]
 HOP_BY_HOP = ("pim", "multipath")
@@ -30,7 +40,7 @@ SCHEMES = [(name, tree) for name in scheme_names() for tree in scheme_class(name
 
 
 class Story:
-    def __init__(self, name, tree, on_full, seed):
+    def __init__(self, name, tree, on_full, seed, paths="first", budget=None):
         self.rng = rng = Random(f"{name} {tree} {on_full} {seed}")
         capacities = CAPACITIES[seed % len(CAPACITIES)]
         self.topology = random_network(
@@ -40,7 +50,11 @@ class Story:
         if tree != "source":
             options["core_choice"] = rng.choice(["cheapest", "random"])
             options["cores"] = ",".join(rng.sample(self.topology.names, rng.randint(0, 2)))
-        self.choice = SchemeChoice(name, tree, options, on_full, seed)
+        if name in HOP_BY_HOP:
+            options.pop("core_choice", None)
+        if budget:
+            self.topology = with_bandwidth(self.topology, 10e6)
+        self.choice = SchemeChoice(name, tree, options, on_full, seed, paths, budget)
         self.controller = Controller(self.topology, self.choice)
         self.down = [], []
 
@@ -61,15 +75,16 @@ class Story:
 
     def put(self, group):
         controller = self.controller
-        tables, groups = dump(controller), dict(controller.groups)
+        tables, groups = not controller.repairing and dump(controller), dict(controller.groups)
         try:
             controller.put(group)
         except RefusedError:
             old = groups.get(group.address)
             assert self.choice.on_full == "reject"
-            assert not old or group.members & ~old.members or set(group.sources) - set(old.sources)
+            grows = not old or group.members & ~old.members or set(group.sources) - set(old.sources)
+            assert grows or (self.choice.max_utilisation and group.rate > old.rate)
             assert controller.groups == groups
-            if self.choice.name not in HOP_BY_HOP:  # their undoing is a leave, which may relabel
+            if tables and self.choice.name not in HOP_BY_HOP:  # they undo by a leave, and relabel
                 assert dump(controller) == tables
         else:
             assert controller.groups == {**groups, group.address: group}
@@ -82,7 +97,16 @@ class Story:
         links = self.rng.sample(self.topology.links, self.rng.randint(0, 2))
         routers = self.rng.sample(range(len(self.topology.routers)), self.rng.randint(0, 1))
         self.down = [(link.a, link.b) for link in links], routers
-        self.controller.reroute(*self.down)
+        controller = self.controller
+        controller.begin_reroute(Routes(self.topology, *self.down))
+        # A repair goes step by step, and joins, leaves and more failures come in between.
+        with patch("manager.controller._REPAIR_WORK", 0):
+            while controller.repair_some():
+                if self.rng.random() < 0.03:
+                    self.fail()
+                elif self.rng.random() < 0.1 and controller.groups and not controller.rebuilding:
+                    self.rng.choice([self.toggle_member, self.end_group])()
+        assert not controller.state.unrepaired
 
     def restart(self):
         """A new manager, that knows only the groups and what the routers hold."""
@@ -97,7 +121,12 @@ class Story:
         new.reroute(*self.down)
         new.groups.update(old.groups)
         new.rebuild(held, lambda group: ingress[group.address])
-        if not damaged and self.choice.name not in HOP_BY_HOP:  # offline, they signal anew
+        # With bypass, or paths that follow the load, a restart gives degraded groups another try.
+        choice = self.choice
+        retries = choice.on_full == "bypass" or choice.paths == "least-loaded"
+        retries = retries and any(p.degraded for p in old.state.placements.values())
+        signals_anew = choice.name in HOP_BY_HOP
+        if not (damaged or retries or signals_anew or choice.max_utilisation):
             assert dump(new) == dump(old)
 
     def damage(self, held, ingress):
@@ -110,8 +139,28 @@ class Story:
 @pytest.mark.parametrize("on_full", ["tunnel", "reject"])
 @pytest.mark.parametrize(("name", "tree"), SCHEMES)
 def test_promises_hold_after_every_event(name, tree, on_full):
-    for seed in range(SEEDS):
-        story = Story(name, tree, on_full, seed)
+    keep_promises(Story(name, tree, on_full, seed) for seed in range(SEEDS))
+
+
+@pytest.mark.parametrize(("name", "tree"), SCHEMES)
+def test_promises_hold_with_bypass_and_on_other_paths(name, tree):
+    ways = [
+        ("bypass", 1, "first", None),
+        ("bypass", 2, "hash", None),
+        ("tunnel", 3, "least-loaded", None),
+        ("bypass", 1, "least-loaded", 0.8),
+        ("reject", 0, "first", 0.5),
+    ]
+    keep_promises(
+        Story(name, tree, on_full, seed + 4 * round_, paths, budget)
+        for round_ in range(SEEDS // 4)
+        for on_full, seed, paths, budget in Random(f"{name} {tree} {round_}").sample(ways, 2)
+        if not SchemeChoice(name, paths=paths, max_utilisation=budget).why_not_these_paths()
+    )
+
+
+def keep_promises(stories):
+    for story in stories:
         for _ in range(STEPS):
             story.step()
             check(story.controller)
@@ -123,7 +172,8 @@ def test_promises_hold_after_every_event(name, tree, on_full):
         assert report.traffic_overhead == pytest.approx(check(controller).overhead(rates), abs=1e-9)
         assert report.unserved_members == 0
         assert controller.matches.keys() <= set(MATCH_KINDS)
-        if all(router.capacity is None for router in story.topology.routers):
+        unbounded = all(router.capacity is None for router in story.topology.routers)
+        if unbounded and not story.choice.max_utilisation:
             assert report.degraded_groups == 0 or "max_trees" in story.choice.options
         for address in list(controller.groups):
             controller.remove(address)

@@ -1,1 +1,1 @@
-"""What the schemes made of whole trees share. No module here is a scheme itself."""
+"""Schemes made of whole trees. Start at `scheme.py`, which lists the rules of a paper."""

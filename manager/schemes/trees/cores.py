@@ -4,7 +4,7 @@ A choice depends only on the seed, the group and the routes, never on earlier ev
 keeps its core through its changes and through a restart of the manager.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import lru_cache
 from hashlib import blake2b
 from operator import or_
@@ -13,7 +13,7 @@ from typing import Literal
 from pydantic import Field
 
 from manager.routes import Routes
-from manager.schemes.base import Options
+from manager.schemes.base import Context, Options
 from topologies.errors import InputError
 from topologies.groups import routers_in
 from topologies.model import Topology, names_in
@@ -27,6 +27,8 @@ CoreChoice = Literal["cheapest", "random"]
 
 
 class CoreOptions(Options):
+    """The settings of every scheme that can build shared trees."""
+
     cores: str = Field(
         default="", description="Routers that may root a shared tree, with commas between them"
     )
@@ -53,7 +55,17 @@ def centre(routes: Routes, candidates: Sequence[int]) -> int:
     return routes.central(candidates, candidates[:: len(candidates) // _ALL_TRIED + 1], 1)[0]
 
 
+def central_core(routes: Routes) -> list[int]:
+    """One core, in the middle of the backbone. A failure does not move it."""
+    routes = routes.intact
+    cores = backbone(routes.topology)
+    largest = max((routes.reachable[core] for core in cores), key=int.bit_count)
+    return [centre(routes, [core for core in cores if largest >> core & 1])]
+
+
 class Cores:
+    """The routers that may root a shared tree, and the choice among them."""
+
     def __init__(self, routes: Routes, candidates: Sequence[int], salt: int) -> None:
         self._routes = routes
         self._candidates = candidates
@@ -61,6 +73,14 @@ class Cores:
         self._within = lru_cache(maxsize=None)(self._find_within)
         self._spans_to = lru_cache(maxsize=4096)(self._find_spans_to)
         self._cheapest = lru_cache(maxsize=4096)(self._find_cheapest)
+
+    @classmethod
+    def of(cls, context: Context, names: str, default: Callable[[], list[int]]) -> "Cores":
+        """The cores that `--set cores` names, or else the default ones."""
+        if names and context.tree == "source":
+            raise InputError("--set cores needs --tree shared or bidir: a source tree has no core")
+        given = named_cores(context.routes.topology, names) if names else default()
+        return cls(context.routes, given, context.rng.getrandbits(64))
 
     def usable(self, router: int) -> list[int]:
         """The cores that a router can reach. If it is cut off from all, its centre stands in."""
@@ -78,12 +98,18 @@ class Cores:
         usable = self.usable(source)
         return usable[draw % len(usable)]
 
-    def cheapest(self, sources: Sequence[int], leaves: int) -> int:
-        """The core whose tree has the fewest links; of several, the nearest to the first source."""
-        tied = self._cheapest(leaves)
+    def cheapest(self, sources: Sequence[int], leaves: int) -> list[int]:
+        """Of the cores whose tree has the fewest links, those nearest to the first source."""
+        tied = self._cheapest(leaves)[1]
         if len(tied) == 1:
-            return tied[0]
-        return min(tied, key=lambda core: self._routes.hops(core, sources[0]))
+            return tied
+        hops = [self._routes.hops(core, sources[0]) for core in tied]
+        fewest = min(hops)
+        return [core for core, count in zip(tied, hops, strict=True) if count == fewest]
+
+    def least_links(self, leaves: int) -> int:
+        """The number of links in the tree of the cheapest core."""
+        return self._cheapest(leaves)[0]
 
     def _find_within(self, reach: int) -> list[int]:
         usable = [core for core in self._candidates if reach >> core & 1]
@@ -92,7 +118,7 @@ class Cores:
     def _find_spans_to(self, leaf: int) -> list[int]:
         return [self._routes.span(core, 1 << leaf) for core in self.usable(leaf)]
 
-    def _find_cheapest(self, leaves: int) -> list[int]:
+    def _find_cheapest(self, leaves: int) -> tuple[int, list[int]]:
         members = routers_in(leaves)
         cores = self.usable(members[0])
         if len(cores) > _ALL_TRIED:
@@ -104,4 +130,4 @@ class Cores:
                 spans = list(map(or_, spans, self._spans_to(member)))
         sizes = list(map(int.bit_count, spans))
         least = min(sizes)
-        return [core for core, size in zip(cores, sizes, strict=True) if size == least]
+        return least - 1, [core for core, size in zip(cores, sizes, strict=True) if size == least]

@@ -1,99 +1,149 @@
-"""Find trees by their routers without looking at each.
+"""Indexes that spare a scheme from looking at every tree. They hold no rule of any paper."""
 
-Every item has a slot, and every router has an int with one bit per slot. One `&` of two such ints
-tests a router against all items at once.
-"""
+from collections.abc import Callable, Hashable, Mapping
+from math import ceil
+from typing import ClassVar
 
-from collections.abc import Callable, Hashable, Iterator, Mapping
-from typing import Generic, TypeVar
-
-from manager.state import Tree
-from topologies.groups import mask_of, routers_in
-
-Item = TypeVar("Item", bound=Hashable)
-
-
-class Query:
-    """Routers that an item should have: each that it lacks has a price, the dearest first."""
-
-    def __init__(self, prices: Mapping[int, int]) -> None:
-        self.prices = sorted(prices.items(), key=lambda pair: -pair[1])
-        self.routers = mask_of(prices)
-
-
-class BitSlices(Generic[Item]):
-    """Items that each stand for a set of routers."""
-
-    def __init__(self) -> None:
-        self._slots: dict[Item, int] = {}
-        self._held: dict[int, tuple[Item, int]] = {}
-        self._free: list[int] = []
-        self._all = 0
-        self._having: dict[int, int] = {}
-
-    def __len__(self) -> int:
-        return len(self._slots)
-
-    def add(self, item: Item, routers: int) -> None:
-        slot = self._slots[item] = self._free.pop() if self._free else len(self._slots)
-        self._held[slot] = item, routers
-        self._flip(slot, routers)
-
-    def remove(self, item: Item) -> None:
-        slot = self._slots.pop(item)
-        self._free.append(slot)
-        self._flip(slot, self._held.pop(slot)[1])
-
-    def near(self, query: Query, budget: int) -> list[Item]:
-        """Every item whose missing routers cost at most `budget`, and perhaps a few more."""
-        prices, having = query.prices, self._having
-        if len(self._held) < len(prices):
-            most = budget // max(prices[-1][1], 1) if prices[-1][1] else len(prices)
-            wanted = query.routers
-            return [i for i, has in self._held.values() if (wanted & ~has).bit_count() <= most]
-        # The slots still in the running, by what they have paid so far.
-        paid = {0: self._all}
-        for router, price in prices:
-            present = having.get(router, 0)
-            before, paid = paid, {}
-            for spent, slots in before.items():
-                if kept := slots & present:
-                    paid[spent] = paid[spent] | kept if spent in paid else kept
-                if (after := spent + price) <= budget and (lacking := slots ^ kept):
-                    paid[after] = paid[after] | lacking if after in paid else lacking
-            if not paid:
-                return []
-        return [item for slots in paid.values() for item in self._items(slots)]
-
-    def first_avoiding(self, avoided: Callable[[int], bool]) -> Item | None:
-        """An item with none of the routers for which `avoided` holds."""
-        slots = self._all
-        for router, present in self._having.items():
-            if avoided(router):
-                slots &= ~present
-        return self._held[(slots & -slots).bit_length() - 1][0] if slots else None
-
-    def _flip(self, slot: int, routers: int) -> None:
-        bit, having = 1 << slot, self._having
-        self._all ^= bit
-        for router in routers_in(routers):
-            having[router] = having.get(router, 0) ^ bit
-
-    def _items(self, slots: int) -> Iterator[Item]:
-        while slots:
-            slot = slots.bit_length() - 1
-            yield self._held[slot][0]
-            slots ^= 1 << slot
+from manager.schemes.trees.bit_slices import BitSlices, Query
+from manager.schemes.trees.model import TreeModel
+from manager.state import Tree, TreeRequest
+from topologies.groups import routers_in
 
 
 class TreeIndex:
-    """Trees by shelf, then by size, then by their leaves. The user says what a size is."""
+    """The index of a scheme that shares no trees. It stays empty."""
+
+    shares_trees: ClassVar[bool] = False
+
+    def __init__(self, model: TreeModel) -> None:
+        self._model = model
+
+    def update(self, tree: Tree, exists: bool) -> None:
+        """A tree appeared or went."""
+
+    def least_traffic(self, request: TreeRequest, below: int) -> Tree | None:
+        """The tree that serves a request, with tunnels, by the fewest link crossings `below`."""
+        return None
+
+
+class ExactIndex(TreeIndex):
+    """Trees by their root and leaves."""
+
+    shares_trees = True
+
+    def __init__(self, model: TreeModel) -> None:
+        super().__init__(model)
+        self._trees: dict[tuple[int | None, int], Tree] = {}
+
+    def update(self, tree: Tree, exists: bool) -> None:
+        key = tree.shape.root, tree.shape.leaves
+        known = self._trees.get(key)
+        if exists and (known is None or known.shape.bypassed):
+            self._trees[key] = tree
+        elif not exists and known is tree:
+            del self._trees[key]
+
+    def identical(self, request: TreeRequest) -> list[Tree]:
+        tree = self._trees.get((request.root, request.leaves))
+        return [tree] if tree else []
+
+
+class CostIndex(TreeIndex):
+    """Trees by their number of links."""
+
+    shares_trees = True
+
+    def __init__(self, model: TreeModel) -> None:
+        super().__init__(model)
+        self._by_links = _BySize()
+
+    def update(self, tree: Tree, exists: bool) -> None:
+        self._by_links.update(self._model.scope_of(tree), tree.shape.links, tree, exists)
+
+    def cheapest_covering(self, request: TreeRequest, links: range) -> list[Tree]:
+        """Of the trees in a range of costs that reach every leaf, those that cost least."""
+        query = Query(dict.fromkeys(routers_in(request.leaves), 1))
+        for _, trees in self._by_links.sized(self._model.scope_for(request), links):
+            if found := trees.near(query, 0):
+                return found
+        return []
+
+    def cheapest_with_tunnels(
+        self,
+        request: TreeRequest,
+        links: range,
+        most_tunnel_links: int,
+        tunnel_links: Callable[[TreeRequest, Tree], int],
+        least_per_leaf: Mapping[int, int],
+    ) -> list[Tree]:
+        """The trees within both limits, less some that cost more in all than one found before.
+
+        `least_per_leaf` is a lower bound of what each missed leaf adds to `tunnel_links`.
+        """
+        query, found = Query(least_per_leaf), list[Tree]()
+        least = links.stop * len(request.sources) + most_tunnel_links
+        for size, trees in self._by_links.sized(self._model.scope_for(request), links):
+            on_tree = size * len(request.sources)
+            if (budget := min(most_tunnel_links, least - on_tree)) < 0:
+                break
+            for tree in trees.near(query, budget):
+                tunnels = tunnel_links(request, tree)
+                if (
+                    on_tree + tunnels <= least
+                    and tunnels <= budget
+                    and tree.shape.leaves & request.leaves
+                ):
+                    found = [*found, tree] if on_tree + tunnels == least else [tree]
+                    least = on_tree + tunnels
+        return found
+
+    def least_traffic(self, request: TreeRequest, below: int) -> Tree | None:
+        model, senders = self._model, len(request.sources)
+        query = Query(model.tunnel_links_by_leaf(request))
+        native = model.native_links(request)
+        sizes = self._by_links.sized(model.scope_for(request), range(below // senders + 1))
+        best = None
+        # Trees of about the native size are the likeliest, and each find narrows the search.
+        for links, trees in sorted(sizes, key=lambda size: abs(size[0] - native)):
+            if (budget := below - 1 - links * senders) >= 0:
+                for tree in trees.near(query, budget):
+                    if (traffic := model.traffic(request, tree.shape)) < below:
+                        best, below = tree, traffic
+        return best
+
+
+class LeafIndex(CostIndex):
+    """Trees by their number of leaves, as well as by their number of links."""
+
+    def __init__(self, model: TreeModel) -> None:
+        super().__init__(model)
+        self._by_leaves = _BySize()
+
+    def update(self, tree: Tree, exists: bool) -> None:
+        super().update(tree, exists)
+        leaves = tree.shape.leaves.bit_count()
+        self._by_leaves.update(self._model.scope_of(tree), leaves, tree, exists)
+
+    def overlapping(
+        self, request: TreeRequest, leaves: range, least_common: Callable[[int], float]
+    ) -> list[Tree]:
+        """The trees with n `leaves`, of which at least `least_common(n)` are the request's too."""
+        query = Query(dict.fromkeys(routers_in(request.leaves), 1))
+        found = []
+        for size, trees in self._by_leaves.sized(self._model.scope_for(request), leaves):
+            if (misses := len(query.prices) - max(ceil(least_common(size)), 1)) >= 0:
+                found += trees.near(query, misses)
+        return found
+
+
+class _BySize:
+    """Trees by scope, then by size, then by their leaves."""
 
     def __init__(self) -> None:
-        self._shelves: dict[Hashable, dict[int, BitSlices[Tree]]] = {}
+        self._scopes: dict[Hashable, dict[int, BitSlices[Tree]]] = {}
 
-    def update(self, shelf: Hashable, size: int, tree: Tree, exists: bool) -> None:
-        sizes = self._shelves.setdefault(shelf, {})
+    def update(self, scope: Hashable, size: int, tree: Tree, exists: bool) -> None:
+        sizes = self._scopes.setdefault(scope, {})
         if exists:
             if size not in sizes:
                 sizes[size] = BitSlices()
@@ -103,7 +153,7 @@ class TreeIndex:
             if not sizes[size]:
                 del sizes[size]
 
-    def sized(self, shelf: Hashable, least: int, most: int) -> list[tuple[int, BitSlices[Tree]]]:
+    def sized(self, scope: Hashable, wanted: range) -> list[tuple[int, BitSlices[Tree]]]:
         """The trees of each size in a range, the smallest first."""
-        sizes = self._shelves.get(shelf, {})
-        return [(size, sizes[size]) for size in sorted(sizes) if least <= size <= most]
+        sizes, start, stop = self._scopes.get(scope, {}), wanted.start, wanted.stop
+        return [(size, sizes[size]) for size in sorted(sizes) if start <= size < stop]

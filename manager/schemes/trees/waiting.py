@@ -2,40 +2,40 @@
 
 from collections.abc import Callable
 
-from manager.schemes.trees.index import BitSlices
+from manager.schemes.trees.bit_slices import BitSlices
 from manager.state import Shape
 from topologies.groups import mask_of
 
-Wish = tuple[int, int]
-"""The root and the leaves of a tree that did not fit."""
+WantedTree = tuple[int, int, int]
+"""The root, the leaves and the routers with entries of a tree that did not fit."""
 
 
 class WaitingList:
+    """Finds a degraded group whose own tree would now fit."""
+
     def __init__(self) -> None:
-        self._routers: BitSlices[Wish] = BitSlices()
-        self._groups: dict[Wish, dict[int, None]] = {}
-        self.wishes: dict[int, list[Wish]] = {}
+        self._routers: BitSlices[WantedTree] = BitSlices()
+        self._groups: dict[WantedTree, dict[int, None]] = {}
+        self.trees_of: dict[int, list[WantedTree]] = {}
         """By the address of each waiting group."""
 
     def add(self, address: int, shape: Shape) -> None:
-        wish = shape.root, shape.leaves
-        if wish not in self._groups:
-            self._groups[wish] = {}
-            self._routers.add(wish, mask_of(shape.forks))
-        self._groups[wish][address] = None
-        self.wishes.setdefault(address, []).append(wish)
+        wanted = shape.root, shape.leaves, mask_of(shape.forks)
+        if wanted not in self._groups:
+            self._groups[wanted] = {}
+            self._routers.add(wanted, wanted[2])
+        self._groups[wanted][address] = None
+        self.trees_of.setdefault(address, []).append(wanted)
 
     def discard(self, address: int) -> None:
-        for wish in self.wishes.pop(address, ()):
-            del self._groups[wish][address]
-            if not self._groups[wish]:
-                del self._groups[wish]
-                self._routers.remove(wish)
+        for wanted in self.trees_of.pop(address, ()):
+            del self._groups[wanted][address]
+            if not self._groups[wanted]:
+                del self._groups[wanted]
+                self._routers.remove(wanted)
 
-    def fitting(self, room: Callable[[int], float]) -> Wish | None:
-        """A wished-for tree for which each of its routers has room."""
+    def tree_that_fits(self, room: Callable[[int], float]) -> WantedTree | None:
         return self._routers.first_avoiding(lambda router: room(router) < 1)
 
-    def oldest(self, wish: Wish) -> int | None:
-        """The group that has waited longest for a tree."""
-        return next(iter(self._groups.get(wish, ())), None)
+    def longest_waiting_for(self, wanted: WantedTree) -> int | None:
+        return next(iter(self._groups.get(wanted, ())), None)

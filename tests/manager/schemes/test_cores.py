@@ -65,7 +65,7 @@ def test_among_hundreds_of_cores_the_shortlist_comes_near_the_best():
     found = best = 0
     for _ in range(15):
         leaves = rng.sample(range(200), 6)
-        found += plain.tree_links(routes, cores.cheapest([0], mask_of(leaves)), leaves)
+        found += plain.tree_links(routes, cores.cheapest([0], mask_of(leaves))[0], leaves)
         best += min(plain.tree_links(routes, root, leaves) for root in range(200))
     assert found <= 1.05 * best
 

@@ -9,7 +9,7 @@ from manager.controller import Controller
 from manager.routes import Routes
 from manager.schemes import SchemeChoice
 from manager.schemes.ambts import foreclose
-from manager.schemes.trees.index import BitSlices, Query
+from manager.schemes.trees.bit_slices import BitSlices, Query
 from tests.manager.networks import FIRST_ADDRESS, random_network
 from tests.manager.schemes import plain
 from topologies.groups import Group, mask_of, routers_in

@@ -100,9 +100,11 @@ def test_a_failure_rebuilds_only_the_trees_that_it_bends(name):
     link = controller.topology.links[0]
     controller.reroute([(link.a, link.b)], [])
     check(controller)
-    build = controller.scheme.layout.shape
+    build, routes = controller.scheme.build, controller.routes
     sound = {
-        label for label, old in before.items() if build(old.root, old.leaves).forks == old.forks
+        label
+        for label, (root, leaves, forks, *_) in before.items()
+        if build(routes, root, leaves, routes.tree(root, leaves)).forks == forks
     }
     assert before.keys() & controller.state.trees.keys() == sound
     assert 0 < len(sound) < len(before)

@@ -1,0 +1,246 @@
+"""Which links a new tree takes: `--paths` and `--max-utilisation`."""
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import lru_cache
+from heapq import heappop, heappush
+from itertools import pairwise
+from math import inf
+
+from manager.reservations import Arc, Reservations, Reserved, arcs_of
+from manager.routes import Routes
+from manager.schemes.base import Context
+from manager.state import Shape, Tree, TreeRequest
+from routerd.ecmp import by_hash
+from routerd.tables import Entry
+from topologies.groups import DEFAULT_RATE, routers_in
+
+Parents = dict[int, int]
+"""The links of a tree, as router → parent. A parent comes before its children."""
+
+_PENALTY = 8.0
+_STEEPNESS = 8
+"""The busiest link costs 1 + `_PENALTY` times its own cost, and one with half that load 3% more."""
+_ON_TREE = 0.9
+"""A link that the tree already has costs this share of its own cost, so branches stay together."""
+_OVER_BUDGET = 1e9
+
+
+class Paths:
+    """`--paths first`: every tree follows the unicast routes, and no load is counted."""
+
+    count_load = False
+
+    def tree(self, root: int, leaves: int, request: TreeRequest) -> Parents | None:
+        """The links from a root to some leaves, or None for those of the unicast routes."""
+        return None
+
+    def held_tree(
+        self,
+        root: int,
+        leaves: int,
+        request: TreeRequest,
+        entrances: Sequence[int],
+        entries: Mapping[int, Entry],
+    ) -> Parents | None:
+        """As `tree`, for a tree that exists. It is empty if `entries` cannot be kept."""
+        return self.tree(root, leaves, request)
+
+    def root(
+        self, request: TreeRequest, cheapest: Sequence[int], cores: Callable[[int], list[int]]
+    ) -> int:
+        """One of the `cheapest` cores, or if need be another of those that a router can reach."""
+        return cheapest[0]
+
+    def obstacle(self, request: TreeRequest, shape: Shape) -> str:
+        """Which link a request would take over its budget on this tree, or nothing."""
+        return ""
+
+    def reserve(self, request: TreeRequest, tree: Tree | None) -> None:
+        """Count the traffic of a request on its tree, and on tunnels to the members it misses."""
+
+    def release(self, address: int, restore: Reserved = ()) -> Reserved:
+        """Stop counting a group's traffic, or count it as an earlier `release` returned it."""
+        return ()
+
+    def relieved(self, most: int) -> Sequence[int]:
+        """Groups that broke the budget of a link that is now within it."""
+        return ()
+
+
+class HashedPaths(Paths):
+    """`--paths hash`: each tree has its own order of preference among equal-cost routers."""
+
+    def __init__(self, routes: Routes, by_group: bool) -> None:
+        """A tree that groups share is known by its leaves. Any other is known `by_group`."""
+        self._routes, self._by_group = routes, by_group
+        self._next_hops = lru_cache(100_000)(self._find_next_hops)
+
+    def tree(self, root: int, leaves: int, request: TreeRequest) -> Parents:
+        key = request.group.address if self._by_group else leaves
+        chosen: dict[tuple[int, ...], int] = {}
+        parents = {}
+        for leaf in routers_in(leaves):
+            router = root
+            while hops := self._next_hops(router, leaf):
+                if hops not in chosen:
+                    chosen[hops] = by_hash(key, root, hops)[0] if len(hops) > 1 else hops[0]
+                parents[chosen[hops]], router = router, chosen[hops]
+        return parents
+
+    def root(
+        self, request: TreeRequest, cheapest: Sequence[int], cores: Callable[[int], list[int]]
+    ) -> int:
+        return by_hash(request.group.address, request.sources[0], cheapest)[0]
+
+    def _find_next_hops(self, router: int, target: int) -> tuple[int, ...]:
+        routes = self._routes
+        return tuple(
+            hop for hop in routes.next_hops(router, target) if routes.is_route(router, hop)
+        )
+
+
+class LoadedPaths(Paths):
+    """`--paths least-loaded` and `--max-utilisation`: Dijkstra's algorithm with constraints.
+
+    Under `least-loaded` a link's cost rises steeply as its utilisation nears the highest in the
+    network. Under a budget alone, a tree keeps its usual paths while they have room.
+    """
+
+    count_load = True
+
+    def __init__(self, context: Context, usual: Paths, every_hop: bool) -> None:
+        """Only a tree with an entry on `every_hop` can use a link that unicast goes round."""
+        self._routes = routes = context.routes
+        self._usual, self._every_hop = usual, every_hop
+        self._balance = context.paths == "least-loaded"
+        self._both_ways = context.tree == "bidir"
+        self._loads = Reservations(routes.topology, context.max_utilisation)
+        self._links_from = lru_cache(maxsize=None)(self._find_links_from)
+
+    def tree(self, root: int, leaves: int, request: TreeRequest) -> Parents:
+        return self._usual_tree(root, leaves, request) or self._search(root, leaves, request)
+
+    def held_tree(
+        self,
+        root: int,
+        leaves: int,
+        request: TreeRequest,
+        entrances: Sequence[int],
+        entries: Mapping[int, Entry],
+    ) -> Parents:
+        if usual := self._usual_tree(root, leaves, request):
+            return usual
+        routes, parents, seen = self._routes, dict[int, int](), {root}
+        starts = [root] if self._both_ways else entrances
+        legs = [(root, start, False) for start in starts]
+        for sender, target, direct in legs:
+            linked = routes.linked(sender, target)
+            path = [sender, target][: 2 * linked] if direct else routes.path(sender, target)
+            for parent, child in pairwise(path):
+                if child == root or parents.setdefault(child, parent) != parent:
+                    return {}
+            if entry := entries.get(target):
+                onward = [router for router, _ in entry.branches if router not in seen]
+                legs += [(target, router, entry.direct) for router in onward]
+                seen.update(onward)
+            if not path:
+                return {}
+        reaches_all = all(leaf in parents or leaf == root for leaf in routers_in(leaves))
+        return parents if reaches_all else {}
+
+    def root(
+        self, request: TreeRequest, cheapest: Sequence[int], cores: Callable[[int], list[int]]
+    ) -> int:
+        rate, routes = request.group.rate or DEFAULT_RATE, self._routes
+
+        def cost(core: int) -> float:
+            paths = [routes.path(source, core) for source in request.sources]
+            arcs = [arc for path in paths for arc in pairwise(path)]
+            return sum(self._cost(arc, routes.link_cost(*arc), rate) for arc in arcs)
+
+        best = min([self._usual.root(request, cheapest, cores), *cheapest], key=cost)
+        return best if cost(best) < _OVER_BUDGET else min(cores(best), key=cost)
+
+    def obstacle(self, request: TreeRequest, shape: Shape) -> str:
+        rate = request.group.rate or DEFAULT_RATE
+        return self._loads.obstacle(arcs_of(self._routes, request, shape), rate)
+
+    def reserve(self, request: TreeRequest, tree: Tree | None) -> None:
+        arcs = arcs_of(self._routes, request, tree.shape if tree else None)
+        self._loads.reserve(request.group.address, arcs, request.group.rate or DEFAULT_RATE)
+
+    def release(self, address: int, restore: Reserved = ()) -> Reserved:
+        released = self._loads.release(address)
+        for arcs, rate in restore:
+            self._loads.reserve(address, arcs, rate)
+        return released
+
+    def relieved(self, most: int) -> Sequence[int]:
+        return self._loads.relieved(most)
+
+    def _usual_tree(self, root: int, leaves: int, request: TreeRequest) -> Parents | None:
+        """The tree of `first` or `hash`, if that is what was asked for and it has room."""
+        if self._balance:
+            return None
+        parents = self._usual.tree(root, leaves, request) or self._routes.tree(root, leaves)
+        rate = _rate_on_tree(request)
+        costs = (self._cost((parent, child), 1.0, rate) for child, parent in parents.items())
+        return parents if max(costs, default=0) < _OVER_BUDGET else None
+
+    def _search(self, root: int, leaves: int, request: TreeRequest) -> Parents:
+        """Dijkstra's algorithm. Once a leaf is reached, its path is on the tree and gets cheap."""
+        rate, missing = _rate_on_tree(request), leaves & ~(1 << root)
+        parents: Parents = {}
+        costs, before, heap = {root: 0.0}, {root: root}, [(0.0, root)]
+        while missing:
+            cost, router = heappop(heap)
+            if cost > costs[router]:
+                continue
+            if missing >> router & 1:
+                path = [router]
+                while path[-1] != root and path[-1] not in parents:
+                    path.append(before[path[-1]])
+                for child, parent in zip(path[-2::-1], path[:0:-1], strict=True):
+                    parents[child] = parent
+                    missing &= ~(1 << child)
+                    costs[child] = costs[parent] + _ON_TREE * self._routes.link_cost(parent, child)
+                    heappush(heap, (costs[child], child))
+                continue
+            for neighbour, own_cost in self._links_from(router):
+                known = costs.get(neighbour, inf)
+                if cost + own_cost < known and neighbour not in parents:
+                    total = cost + self._cost((router, neighbour), own_cost, rate)
+                    if total < known:
+                        costs[neighbour], before[neighbour] = total, router
+                        heappush(heap, (total, neighbour))
+        return parents
+
+    def _cost(self, arc: Arc, own_cost: float, rate: float) -> float:
+        """What it costs to add a rate to a link."""
+        loads = self._loads
+        share = loads.share_with(arc, rate)
+        if self._both_ways:
+            share = max(share, loads.share_with(arc[::-1], rate))
+        if share > loads.budget:
+            return _OVER_BUDGET * (1 + share)
+        if not self._balance or not share:
+            return own_cost
+        return own_cost * (1 + _PENALTY * (share / max(share, loads.highest_share)) ** _STEEPNESS)
+
+    def _find_links_from(self, router: int) -> list[tuple[int, float]]:
+        routes = self._routes
+        usable = (
+            n for n in routes.neighbours[router] if self._every_hop or routes.is_route(router, n)
+        )
+        return [(neighbour, routes.link_cost(router, neighbour)) for neighbour in usable]
+
+
+def paths_for(context: Context, by_group: bool, every_hop: bool) -> Paths:
+    usual = HashedPaths(context.routes, by_group) if context.paths == "hash" else Paths()
+    if context.paths == "least-loaded" or context.max_utilisation is not None:
+        return LoadedPaths(context, usual, every_hop)
+    return usual
+
+
+def _rate_on_tree(request: TreeRequest) -> float:
+    return (request.group.rate or DEFAULT_RATE) * len(request.sources)

@@ -1,0 +1,101 @@
+"""How a name on the command line finds its class, in this process and in a lab's manager."""
+
+import pickle
+import sys
+from base64 import b85decode, b85encode
+from importlib import import_module
+from importlib.metadata import entry_points
+from inspect import isabstract
+from pathlib import Path
+
+from manager.schemes.base import Scheme
+from topologies.errors import InputError, did_you_mean
+
+ENTRY_POINT_GROUP = "aggcast.schemes"
+_BUILT_IN = {
+    "native": "native:Native",
+    "am": "am:Am",
+    "sta": "sta:Sta",
+    "sts": "sts:Sts",
+    "lra": "lra:Lra",
+    "ambts": "ambts:Ambts",
+    "mmt": "mmt:Mmt",
+    "mmt2": "mmt:Mmt2",
+    "erm": "erm:Erm",
+    "pim": "pim:Pim",
+    "multipath": "pim:Multipath",
+    "ingress": "ingress:IngressReplication",
+    "bier": "bier:Bier",
+    "subtree": "subtree:Subtree",
+}
+
+
+def scheme_names() -> list[str]:
+    """Ours, then those that other packages register."""
+    plugged = sorted(entry_points(group=ENTRY_POINT_GROUP).names - _BUILT_IN.keys())
+    return [*_BUILT_IN, *plugged]
+
+
+def name_of(scheme: str | type[Scheme]) -> str:
+    return scheme if isinstance(scheme, str) else f"{scheme.__module__}:{scheme.__qualname__}"
+
+
+def scheme_class(scheme: str | type[Scheme]) -> type[Scheme]:
+    """Find a scheme by its name, as `module:Class` or as `file.py:Class`. A class is checked."""
+    found = _load(scheme, _place_of(scheme)) if isinstance(scheme, str) else scheme
+    name = scheme if isinstance(scheme, str) else getattr(scheme, "__name__", repr(scheme))
+    if not (isinstance(found, type) and issubclass(found, Scheme)):
+        raise InputError(f'scheme "{name}" is not a subclass of aggcast.Scheme')
+    if isabstract(found):
+        raise InputError(f'scheme "{name}" must define {", ".join(found.__abstractmethods__)}')
+    return found
+
+
+def flags_to_load(scheme: str | type[Scheme]) -> list[str]:
+    """What a manager in another process and folder needs to find a user's own class.
+
+    A class that it cannot import, such as one in a script or a notebook, is sent to it whole.
+    """
+    if isinstance(scheme, str) and ":" not in scheme:
+        return []
+    import cloudpickle  # type: ignore[import-untyped]
+
+    found = scheme_class(scheme)
+    folders = [f"--scheme-path={Path(folder).resolve()}" for folder in sys.path]
+    return [*folders, f"--scheme-code={b85encode(cloudpickle.dumps(found)).decode()}"]
+
+
+def load_from_flags(folders: list[str], code: str) -> type[Scheme]:
+    sys.path += [folder for folder in folders if folder not in sys.path]
+    try:
+        return scheme_class(pickle.loads(b85decode(code)))
+    except (ImportError, AttributeError) as error:
+        raise InputError(f"the manager cannot load the lab's scheme: {error}") from error
+
+
+def _place_of(name: str) -> str:
+    if name in _BUILT_IN:
+        return f"manager.schemes.{_BUILT_IN[name]}"
+    if name in (points := entry_points(group=ENTRY_POINT_GROUP)).names:
+        return f"{points[name].module}:{points[name].attr}"
+    if ":" in name:
+        return name
+    known = scheme_names()
+    hint = did_you_mean(name, known) or f" (choose from {', '.join(known)}, or give module:Class)"
+    raise InputError(f'no scheme "{name}"{hint}')
+
+
+def _load(name: str, place: str) -> object:
+    module, _, attributes = place.rpartition(":")
+    if place == name:  # last on the path, so that the user's files hide none of our packages
+        file = Path(module if module.endswith(".py") else "./module.py").resolve()
+        module = file.stem if module.endswith(".py") else module
+        sys.path += [] if str(file.parent) in sys.path else [str(file.parent)]
+    try:
+        found: object = import_module(module)
+        for attribute in attributes.split("."):
+            found = getattr(found, attribute)
+    except Exception as error:  # the user's module may raise anything
+        cause = f"{type(error).__name__}: {error}"
+        raise InputError(f'scheme "{name}" cannot be loaded from {place}: {cause}') from error
+    return found

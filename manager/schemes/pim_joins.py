@@ -1,0 +1,316 @@
+"""The manager's record of the trees that routers build by hop-by-hop joins.
+
+Here `state.labels` is not what the routers should hold, but what they have reported.
+
+Unlike other schemes' entries these change in place, so two rules keep packets from coming twice.
+A tree's joins and leaves never overlap. And a join waits until no packet is under way that could
+reach its member by another way: by a tunnel that it had, or along another equal-cost path.
+"""
+
+from collections import deque
+from collections.abc import Mapping
+from dataclasses import dataclass
+from itertools import takewhile
+from math import inf
+
+from manager.schemes.base import Context
+from manager.schemes.router_joins import Order, RouterJoins
+from manager.state import Placement, tunnels
+from routerd.control.messages import Join, Leave, Outcome
+from routerd.ecmp import by_hash
+from routerd.tables import DELIVER, Branches, Entry
+from topologies.groups import Group, mask_of, routers_in
+
+_MOST_TREES_AT_ONCE = 256
+
+Roots = Mapping[int, tuple[int, ...]]
+"""The root of each tree of a group → the sources that send on that tree."""
+
+
+@dataclass(eq=False, slots=True)
+class _JoinedTree:
+    """The tree of one group and root. Its sets of members are masks."""
+
+    address: int
+    root: int
+    label: int
+    sources: tuple[int, ...] = ()
+    wanted: int = 0
+    asked: int = 0
+    joined: int = 0
+    failed: int = 0
+    reason: str = ""
+    forming: bool = False
+    """Its first joins have not ended."""
+    bridged: bool = False
+    """The tree is being built anew, and tunnels serve every member until it stands."""
+    in_use: bool = False
+    """The tree is to go, but only once the packets on it have drained."""
+
+    def branches(self, source: int) -> Branches:
+        if self.bridged:
+            return tunnels(source, self.wanted)
+        tree = ((self.root, self.label),) if self.joined else ()
+        return tree + tunnels(source, self.failed & self.wanted)
+
+
+class PimJoins(RouterJoins):
+    """Orders the joins and leaves that groups call for, and keeps their placements true."""
+
+    def __init__(self, context: Context) -> None:
+        self._routes, self._state = context.routes, context.state
+        self.hashed = context.paths == "hash"
+        # Where joins compete for room they take turns, so that every run ends alike.
+        self.one_at_a_time = context.refuse or min(self._state.capacities, default=inf) < inf
+        self._restarted = self._state.ingress_changes == 0
+        self._trees: dict[int, dict[int, _JoinedTree]] = {}
+        self._by_label: dict[int, _JoinedTree] = {}
+        self._queue: deque[_JoinedTree] = deque()
+        self._joining: dict[int, int] = {}
+        self._leaving: dict[int, int] = {}
+        """Like `_joining`: label → the members whose outcome is awaited."""
+        self._draining: set[int] = set()
+        self._to_drain: set[int] = set()
+        """With `_draining`: the labels that wait for this drain, and for the next."""
+        self._on_trial: int | None = None
+        self._refusal = ""
+
+    @property
+    def waiting(self) -> bool:
+        return bool(self._joining or self._leaving)
+
+    @property
+    def busy(self) -> bool:
+        return self.waiting or bool(self._queue)
+
+    def tree_count(self) -> int:
+        return sum(tree.joined != 0 for tree in self._by_label.values())
+
+    def placement(self, address: int) -> Placement:
+        trees = self._trees[address].values()
+        why = next((tree.reason for tree in trees if tree.failed & tree.wanted), "")
+        return Placement(
+            {source: tree.branches(source) for tree in trees for source in tree.sources},
+            why=f"some members are tunnelled because {why}" if why else "joined hop by hop",
+            degraded=bool(why),
+        )
+
+    def join(self, group: Group, roots: Roots, may_refuse: bool) -> None:
+        """Queue the joins and leaves that give a group, new or not, these trees."""
+        self._on_trial = group.address if may_refuse else None
+        self._queue_changes(group, roots)
+        self._state.assign(group.address, self.placement(group.address))
+
+    def leave(self, group: Group) -> None:
+        self._queue_changes(group, {})
+        del self._trees[group.address]
+        self._state.unassign(group.address)
+
+    def reaches_all(self, address: int, source: int) -> bool:
+        trees = self._trees.get(address, {}).values()
+        return all(t.bridged or not t.forming for t in trees if source in t.sources)
+
+    def take_orders(self) -> list[Order]:
+        orders: list[Order] = []
+        while self._queue and self._may_start(tree := self._queue[0]):
+            if leaving := tree.asked & ~tree.wanted:
+                orders += self._order_leaves(tree, leaving)
+            else:
+                orders += self._order_joins(self._queue.popleft())
+        return orders
+
+    def take_refusal(self) -> str:
+        refusal, self._refusal, self._on_trial = self._refusal, "", None
+        return refusal
+
+    def drained(self) -> bool:
+        self._draining, self._to_drain = self._to_drain, set()
+        return bool(self._draining)
+
+    def hand_over(self, old: Group, new: Group) -> None:
+        """A source's tree goes when it does. In a partition it may give way to tunnels, or back."""
+        for tree in takewhile(lambda t: t.address == old.address, reversed(self._queue)):
+            staying = _receivers(old.members & new.members, tree.sources)
+            if not tree.wanted and tree.asked & staying:
+                tree.in_use = True
+                self._to_drain.add(tree.label)
+            elif tree.forming and set(tree.sources) & set(old.sources) and tree.wanted & staying:
+                tree.bridged = True
+                self._update(tree)
+
+    def interrupt(self) -> None:
+        for label in {*self._joining, *self._leaving, *self._to_drain, *self._draining}:
+            if tree := self._by_label.get(label):
+                ingress = {**self._state.placements[tree.address].ingress}
+                self._state.assign(
+                    tree.address, Placement(ingress | dict.fromkeys(tree.sources, ()))
+                )
+
+    def resume(self, held: list[dict[int, Entry]]) -> None:
+        """The tables are not copied, so whoever gave them sees each report too."""
+        self._state.labels = held
+        for router in self._routes.down_routers:
+            held[router] = {}
+
+    def adopt(self, group: Group, roots: Roots, ingress: Mapping[int, Branches]) -> bool:
+        """Take over a group's trees if each is whole, and is what joins would build today."""
+        trees = {}
+        for root, sources in roots.items():
+            if wanted := _receivers(group.members, sources):
+                branches = [branch for source in sources for branch in ingress.get(source, ())]
+                tree = self._recover(group.address, root, branches)
+                if tree is None or tree.wanted != wanted:
+                    return False
+                tree.sources, trees[root] = sources, tree
+        self._trees[group.address] = trees
+        self._by_label.update((tree.label, tree) for tree in trees.values())
+        self._state.assign(group.address, self.placement(group.address))
+        return True
+
+    def clear_away(self) -> None:
+        """After a rebuild: take down the trees that were not adopted, and bridge their groups."""
+        strays: dict[int, _JoinedTree] = {}
+        for router, labels in enumerate(self._state.labels):
+            for label, entry in labels.items():
+                adopted = self._by_label.get(label)
+                if entry.deliver and not (adopted and adopted.joined >> router & 1):
+                    stray = strays.setdefault(label, _JoinedTree(0, 0, label, in_use=True))
+                    stray.asked |= 1 << router
+        for tree in self._queue:
+            tree.bridged = True
+            self._update(tree)
+        self._queue.extendleft(strays.values())
+        self._to_drain.update(strays)
+
+    def on_connected(self, router: int, labels: dict[int, Entry]) -> bool:
+        self._state.labels[router] = labels
+        return True
+
+    def on_entry(self, router: int, label: int, entry: Entry | None) -> None:
+        self._state.entry_changes += 1
+        if entry is None:
+            self._state.labels[router].pop(label, None)
+        else:
+            self._state.labels[router][label] = entry
+
+    def on_outcome(self, outcome: Outcome) -> bool:
+        label, bit = outcome.label, 1 << outcome.member
+        tree = self._by_label.get(label)
+        if outcome.result == "left":
+            if _take_off(self._leaving, label, bit) and tree and self.multipath:
+                self._to_drain.add(label)
+            return False
+        was_joining = _take_off(self._joining, label, bit)
+        if tree is None or not tree.asked & bit:
+            if outcome.result == "joined":
+                self._queue.append(_JoinedTree(0, 0, label, asked=bit))
+            return False
+        if outcome.result == "joined":
+            tree.joined |= bit
+        elif outcome.result == "rejected" and was_joining and tree.address == self._on_trial:
+            self._refusal = outcome.reason
+        else:
+            tree.joined &= ~bit
+            tree.failed |= bit
+            tree.reason = outcome.reason
+        self._update(tree)
+        return outcome.result == "lost"
+
+    def _may_start(self, tree: _JoinedTree) -> bool:
+        label, at_once = tree.label, 1 if self.one_at_a_time else _MOST_TREES_AT_ONCE
+        if len(self._joining) + len(self._leaving) >= at_once:
+            return False
+        if label in self._joining or label in self._leaving:
+            return False
+        must_drain = tree.in_use or tree.wanted & ~tree.asked
+        return not (must_drain and (label in self._to_drain or label in self._draining))
+
+    def _queue_changes(self, group: Group, roots: Roots) -> None:
+        trees = self._trees.setdefault(group.address, {})
+        wanted = {root: _receivers(group.members, sources) for root, sources in roots.items()}
+        for root in sorted(trees.keys() | {root for root in wanted if wanted[root]}):
+            if root not in trees:
+                tree = _JoinedTree(group.address, root, self._state.new_label(), forming=True)
+                trees[root] = self._by_label[tree.label] = tree
+            tree = trees[root]
+            tree.wanted, tree.sources = wanted.get(root, 0), roots.get(root, tree.sources)
+            self._queue.append(tree)
+            if not tree.wanted:
+                del trees[root], self._by_label[tree.label]
+
+    def _order_leaves(self, tree: _JoinedTree, leaving: int) -> list[Order]:
+        if on_tree := leaving & ~tree.failed:
+            self._leaving[tree.label] = on_tree
+        if leaving & tree.failed:
+            self._to_drain.add(tree.label)
+        tree.asked &= ~leaving
+        tree.joined &= ~leaving
+        tree.failed &= ~leaving
+        self._update(tree)
+        return [(r, Leave(tree.address, tree.label, r)) for r in routers_in(on_tree)]
+
+    def _order_joins(self, tree: _JoinedTree) -> list[Order]:
+        if joining := tree.wanted & ~tree.asked:
+            self._joining[tree.label] = joining
+        tree.asked = tree.wanted
+        join = Join(tree.address, tree.label, tree.root)
+        return [(member, join) for member in routers_in(joining)]
+
+    def _update(self, tree: _JoinedTree) -> None:
+        if self._by_label.get(tree.label) is not tree:
+            return
+        if not tree.wanted & ~(tree.joined | tree.failed):
+            self._state.changed_groups.add(tree.address)
+            tree.forming = tree.bridged = False
+        old, new = self._state.placements[tree.address], self.placement(tree.address)
+        if (new.ingress, new.why) != (old.ingress, old.why):
+            self._state.assign(tree.address, new)
+
+    def _recover(
+        self, address: int, root: int, branches: list[tuple[int, int]]
+    ) -> _JoinedTree | None:
+        labels = [label for _, label in branches if label != DELIVER]
+        failed = mask_of(router for router, label in branches if label == DELIVER)
+        if labels and labels[0] in self._by_label:
+            return None
+        joined = self._members_on(address, root, labels[0]) if labels else 0
+        # After a change of topology, tunnelled members get another try.
+        if (
+            joined is None
+            or joined & failed
+            or (failed and not (self._restarted and self.one_at_a_time))
+        ):
+            return None
+        label, wanted = labels[0] if labels else self._state.new_label(), joined | failed
+        return _JoinedTree(
+            address, root, label, (), wanted, wanted, joined, failed, "a table was full"
+        )
+
+    def _members_on(self, address: int, root: int, label: int) -> int | None:
+        """Who a held tree reaches, or None if it is not one that joins would build today."""
+        members, routers = 0, [root]
+        for router in routers:
+            entry = self._state.labels[router].get(label)
+            if entry is None:
+                return None
+            members |= entry.deliver << router
+            for child, _ in entry.branches:
+                hops = list(self._routes.next_hops(child, root))
+                hops = by_hash(address, root, hops) if self.hashed else hops
+                if router not in (hops if self.multipath and self.one_at_a_time else hops[:1]):
+                    return None
+                routers.append(child)
+        return members
+
+
+def _receivers(members: int, sources: tuple[int, ...]) -> int:
+    """A tree need not lead back to its only source."""
+    return members & ~(1 << sources[0]) if len(sources) == 1 else members
+
+
+def _take_off(awaited: dict[int, int], label: int, bit: int) -> bool:
+    """Take a member off those awaited for a label, and say whether it was among them."""
+    members = awaited.pop(label, 0)
+    if members & ~bit:
+        awaited[label] = members & ~bit
+    return bool(members & bit)

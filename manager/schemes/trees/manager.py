@@ -1,0 +1,363 @@
+"""The bookkeeping that all schemes of whole trees share.
+
+A group is placed on the first of these that is available:
+
+1. a tree of its own that still has exactly its members;
+2. the tree that the scheme's rules match it with;
+3. a new tree, for which the scheme may replace others;
+4. whichever costs the least traffic: an existing tree with tunnels to the members that it misses,
+   a new tree that bypasses the full routers, or tunnels alone.
+
+In the last case the group is degraded, and it is placed again as soon as its own tree fits.
+
+Only the group that an event is about may move other groups, by replacing or grafting their tree.
+Those moves go on queues that are emptied before the event ends, and they move no group in turn.
+"""
+
+from collections.abc import Collection, Iterator, Sequence
+from functools import partial
+from itertools import islice
+from math import inf
+from typing import TYPE_CHECKING, NamedTuple
+
+from manager.schemes.trees.replacement import Replacement
+from manager.schemes.trees.waiting import WaitingList
+from manager.state import Placement, Shape, Tree, TreeRequest
+from routerd.tables import TableFullError
+from topologies.groups import Group
+
+if TYPE_CHECKING:
+    from manager.schemes.trees.scheme import TreeScheme
+
+_RESTORED_PER_EVENT = 256
+_REMEMBERED = 200_000
+_REASONS_SHOWN = 3
+
+
+class Match(NamedTuple):
+    """An existing tree that a scheme's rules have picked."""
+
+    tree: Tree
+    why: str
+    final: bool = False
+    """No tree that is added later could be a better match."""
+
+
+class _Choice(NamedTuple):
+    tree: Tree | None
+    why: str
+    new: bool = False
+    degraded: bool = False
+
+
+class TreeManager:
+    """Places groups on trees by the rules of one scheme."""
+
+    def __init__(self, rules: "TreeScheme") -> None:
+        self._rules, self._model, self._state = rules, rules.model, rules.state
+        self._paths = rules.model.paths
+        self._groups = rules.context.groups
+        self._replacement = rules.replacement()
+        if min([self._replacement.max_trees, *self._state.capacities]) == inf:
+            self._replacement = Replacement()  # nothing will ever be replaced, so keep no order
+        self._displaced: dict[int, None] = {}
+        """The queue of groups whose tree was replaced."""
+        self._grafts: list[tuple[TreeRequest, Tree]] = []
+        """The queue of trees that must grow."""
+        self.waiting = WaitingList()
+        self._room_was_freed = False
+        # Large workloads repeat themselves. A placement made of matches holds until a tree goes,
+        # or, unless they are all final, until one appears.
+        self._remembered: dict[object, Placement] = {}
+        self._provisional: list[object] = []
+
+    def add(self, group: Group, may_refuse: bool) -> None:
+        if not self.place_as_before(group):
+            self.serve(group, may_refuse, may_move=not self._state.unrepaired)
+        if self._room_was_freed or self._grafts:
+            self._finish_event()
+
+    def change(self, old: Group, new: Group, may_refuse: bool) -> None:
+        if (old.sources, old.members) != (new.sources, new.members) or self._paths.count_load:
+            before = self._state.placements[old.address]
+            self.serve(new, may_refuse, may_move=not self._state.unrepaired)
+            self._finish_event(before.trees)
+
+    def remove(self, group: Group) -> None:
+        self.waiting.discard(group.address)
+        self._paths.release(group.address)
+        self._finish_event(self._state.unassign(group.address).trees)
+
+    def tree_changed(self, tree: Tree, exists: bool) -> None:
+        self._rules.index.update(tree, exists)
+        if exists:
+            for key in self._provisional:
+                self._remembered.pop(key, None)
+        else:
+            self._remembered.clear()
+            self._replacement.forget(tree)
+            self._room_was_freed = True
+        self._provisional.clear()
+
+    def place_as_before(self, group: Group) -> bool:
+        """Give a group the placement of an earlier one with the same routers, if that holds."""
+        placement = self._remembered.get(self._model.key(group))
+        if placement is not None:
+            self._state.assign(group.address, placement)
+            self._replacement.used(placement.trees)
+        return placement is not None
+
+    def count_use(self, trees: Sequence[Tree]) -> None:
+        self._replacement.used(trees)
+
+    def serve(
+        self,
+        group: Group,
+        may_refuse: bool = False,
+        may_move: bool = False,
+        kept: Sequence[Tree] = (),
+    ) -> None:
+        """Place a group, new or not. If that is refused, it keeps exactly what it had."""
+        state, address = self._state, group.address
+        before = state.placements.get(address)
+        counts, unrepaired = (
+            (state.entry_changes, state.ingress_changes),
+            address in state.unrepaired,
+        )
+        reserved = self._paths.release(address)
+        if not may_refuse:
+            self.waiting.discard(address)
+        if before is not None:  # free the room of the trees that do not stay
+            kept = kept or self._model.exact(group, before.trees)
+            state.assign(address, Placement({}, tuple(kept)))
+        try:
+            placement = self.place(
+                group, before.trees if before else (), kept, may_refuse, may_move
+            )
+        except TableFullError:
+            state.sweep()
+            if before is not None:
+                state.assign(address, before)
+            state.entry_changes, state.ingress_changes = counts
+            state.unrepaired.update([address] if unrepaired else [])
+            self._paths.release(address, restore=reserved)
+            self._room_was_freed = False
+            raise
+        if may_refuse:
+            self.waiting.discard(address)
+        state.assign(address, placement)
+        state.sweep()
+        self._replacement.used(placement.trees)
+
+    def place(
+        self,
+        group: Group,
+        own: Sequence[Tree] = (),
+        kept: Collection[Tree] = (),
+        may_refuse: bool = True,
+        may_move: bool = False,
+    ) -> Placement:
+        """`own` are the trees that the group had until now. It stays on those that are `kept`."""
+        model, rules = self._model, self._rules
+        requests = model.requests(group)
+        owned = {model.scope_of(tree): tree for tree in own}
+        matches = rules.matches(requests)
+        if rules.grafts:
+            matches = list(map(partial(self._if_graftable, may_move), requests, matches))
+        spared = {*own, *(match.tree for match in matches if match)} if may_move else None
+        choices = []
+        for request, match in zip(requests, matches, strict=True):
+            old = owned.get(model.scope_for(request)) if own else None
+            if old and old in kept and self._is_usable(request, old):
+                choice = _Choice(old, "the tree that it had still suits it")
+            elif match and self._is_usable(request, match.tree):
+                choice = _Choice(match.tree, match.why)
+            else:
+                second_best = old if old in kept or not match else match.tree
+                choice = self._new_tree(request, second_best, spared, may_refuse)
+            self._paths.reserve(request, choice.tree)
+            choices.append(choice)
+        trees, reasons, new, degraded = zip(*choices, strict=True)
+        why = "; ".join(islice(dict.fromkeys(reasons), _REASONS_SHOWN))
+        placement = model.placement(
+            group,
+            list(filter(None, trees)),
+            why,
+            "new" if any(new) else "",
+            any(degraded),
+            tunnel=not rules.loses_members,
+        )
+        if rules.grafts and placement.match not in ("perfect", "leaky"):
+            if may_move and not placement.degraded:
+                self._grafts += zip(requests, trees, strict=True)
+        elif not own and all(matches) and not any(new + degraded):
+            self._remember(group, placement, all(match and match.final for match in matches))
+        return placement
+
+    def restore(self, most: int) -> Iterator[None]:
+        """Place up to `most` degraded groups again, one a step, while their own trees fit."""
+        waiting, state = self.waiting, self._state
+        while most and len(state.trees) < self._replacement.max_trees:
+            if (wanted := waiting.tree_that_fits(state.room)) is None:
+                return
+            while most and (address := waiting.longest_waiting_for(wanted)) is not None:
+                most -= 1
+                self.serve(self._groups[address])
+                yield
+                if wanted in waiting.trees_of.get(address, ()):
+                    break
+
+    def _finish_event(self, left: Sequence[Tree] = ()) -> None:
+        """Make the queued moves, and give freed room to degraded groups unless a repair will."""
+        displaced, grafts, self._displaced, self._grafts = self._displaced, self._grafts, {}, []
+        for address in displaced:
+            self._serve_displaced(address)
+        for request, tree in grafts:
+            self._graft(request, tree)
+        if self.waiting.trees_of and not self._state.unrepaired:
+            for tree in left:  # a degraded group that is left alone on a tree may fit in its room
+                if len(tree.groups) == 1 and (address := min(tree.groups)) in self.waiting.trees_of:
+                    self.serve(self._groups[address])
+            for _ in self.restore(_RESTORED_PER_EVENT if self._room_was_freed else 0):
+                pass
+        for address in self._paths.relieved(_RESTORED_PER_EVENT):
+            self.serve(self._groups[address])
+        self._room_was_freed = False
+
+    def _is_usable(self, request: TreeRequest, tree: Tree) -> bool:
+        """A tree that bypasses a router or breaks the budget is only a way to fall back."""
+        return not tree.shape.bypassed and not self._paths.obstacle(request, tree.shape)
+
+    def _obstacle(self, shape: Shape) -> str:
+        """Why the tables have no room for a new tree, or nothing if they have."""
+        if len(self._state.trees) >= self._replacement.max_trees:
+            return f"there are max_trees={self._replacement.max_trees} trees already"
+        return self._state.obstacle(shape.forks)
+
+    def _new_tree(
+        self, request: TreeRequest, old: Tree | None, spared: set[Tree] | None, may_refuse: bool
+    ) -> _Choice:
+        """Steps 3 and 4. Trees that are not `spared` may be replaced; with None, no tree may."""
+        state, shape = self._state, self._model.native(request)
+        busy_link = self._paths.obstacle(request, shape)
+        obstacle = self._obstacle(shape)
+        if obstacle and spared is not None and not self._rules.context.refuse:
+            self._replace_trees(shape, spared)
+            obstacle = self._obstacle(shape)
+        if may_refuse and (obstacle or busy_link):
+            raise TableFullError(obstacle or busy_link)
+        if obstacle:
+            self.waiting.add(request.group.address, shape)
+            tree = self._fall_back(request, shape, old)
+            choice = _Choice(tree, f"{self._describe(tree)}, because {obstacle}", degraded=True)
+        elif busy_link:  # tunnels would put even more on that link
+            usable = old and old.label in state.trees and not request.leaves & ~old.shape.leaves
+            tree = old if usable else state.add_tree(shape)
+            choice = _Choice(tree, f"there is no way round: {busy_link}", degraded=True)
+        else:
+            root = self._rules.routes.topology.names[shape.root]
+            why = f"a new tree from {root}: {self._rules.why_new}"
+            choice = _Choice(state.add_tree(shape), why, new=True)
+        if spared is not None and choice.tree:
+            spared.add(choice.tree)
+        return choice
+
+    def _fall_back(self, request: TreeRequest, native: Shape, old: Tree | None) -> Tree | None:
+        """The tree for a request whose own does not fit, or None if tunnels cost no more."""
+        state, model, context = self._state, self._model, self._rules.context
+        best, least = None, model.tunnel_links(request.sources, request.leaves)
+        if old and (old.label in state.trees or not self._obstacle(old.shape)):
+            if context.refuse and not request.leaves & ~old.shape.leaves:
+                best, least = old, 0  # where joins are refused, a leave must not cost the tree
+            elif (traffic := model.traffic(request, old.shape)) < least:
+                best, least = old, traffic
+        if shared := self._rules.index.least_traffic(request, least):
+            best, least = shared, model.traffic(request, shared.shape)
+        if context.bypass:
+            full = [router for router in native.forks if state.room(router) < 1]
+            shape = model.bypassing(native, full)
+            if shape.forks and model.traffic(request, shape) < least and not self._obstacle(shape):
+                return state.add_tree(shape)
+        if best and best.label not in state.trees:
+            return state.add_tree(best.shape, best.label)
+        return best
+
+    def _describe(self, fallback: Tree | None) -> str:
+        if fallback is None:
+            return "tunnelled"
+        names = self._rules.routes.topology.names
+        bypassed = ", ".join(names[router] for router in fallback.shape.bypassed)
+        return f"on a tree that bypasses {bypassed}" if bypassed else "on the best existing tree"
+
+    def _replace_trees(self, shape: Shape, spared: set[Tree]) -> None:
+        """Give up other trees if that lets a new one fit, and queue their groups."""
+        full = {router for router in shape.forks if self._state.room(router) < 1}
+        for tree in self._replacement.victims(full, spared):
+            self._rules.replacements += 1
+            self._displaced.update(dict.fromkeys(self._vacate(tree)))
+
+    def _vacate(self, tree: Tree) -> dict[int, Placement]:
+        """Take a tree from its groups, which must be placed again in this event."""
+        before = {address: self._state.placements[address] for address in tree.groups}
+        for address, placement in before.items():
+            others = tuple(other for other in placement.trees if other is not tree)
+            self._state.assign(address, Placement({}, others))
+        return before
+
+    def _serve_displaced(self, address: int) -> None:
+        group = self._groups[address]
+        if not self._rules.loses_members:
+            self.serve(group)
+            return
+        self.waiting.discard(address)
+        left = self._state.placements[address].trees
+        why = "its tree was replaced, and the literal method gives it no other"
+        self._state.assign(
+            address, self._model.placement(group, left, why, "unserved", tunnel=False)
+        )
+
+    def _if_graftable(
+        self, may_move: bool, request: TreeRequest, match: Match | None
+    ) -> Match | None:
+        if match is None or not request.leaves & ~match.tree.shape.leaves:
+            return match
+        return match if may_move and self._grown(request, match.tree) else None
+
+    def _grown(self, request: TreeRequest, tree: Tree) -> Shape | None:
+        """The tree with the request's leaves grafted on, if the routers that it adds have room."""
+        old = tree.shape
+        if not request.leaves & ~old.leaves or self._rules.context.max_utilisation is not None:
+            return None  # under a budget, the tree's other groups may not fit on the new links
+        shape = self._model.shape(old.root, old.leaves | request.leaves, request)
+        return None if self._state.obstacle(shape.forks.keys() - old.forks.keys()) else shape
+
+    def _graft(self, request: TreeRequest, tree: Tree) -> None:
+        """An entry never changes, so the larger tree gets a new label and all the groups move."""
+        if (shape := self._grown(request, tree)) is None:
+            return
+        state, model, uses = self._state, self._model, self._replacement.uses(tree)
+        moved = self._vacate(tree)
+        grown = state.add_tree(shape)
+        for address, old in moved.items():
+            group, match, why = self._groups[address], "", old.why
+            if address == request.group.address:
+                match, why = "grafted", f"{old.why}, and the rest were grafted on"
+            trees = [grown if other is tree else other for other in old.trees]
+            state.assign(address, model.placement(group, trees, why, match, old.degraded))
+            if self._paths.count_load:
+                self._paths.release(address)
+                for pair in model.pairs(group, trees):
+                    self._paths.reserve(*pair)
+        state.sweep()
+        self._replacement.used([grown], uses)
+
+    def _remember(self, group: Group, placement: Placement, final: bool) -> None:
+        if self._paths.count_load:
+            return
+        if len(self._remembered) >= _REMEMBERED:
+            self._remembered.clear()
+            self._provisional.clear()
+        key = self._model.key(group)
+        self._remembered[key] = placement
+        if not final:
+            self._provisional.append(key)

@@ -1,0 +1,183 @@
+"""How groups use source, shared and bidirectional trees (Cui §III). Nothing here changes state.
+
+A tree's cost is its number of links, as in Cui's experiments. That is what `traffic_overhead`
+counts. Link costs only decide the routes.
+"""
+
+from collections.abc import Hashable, Mapping, Sequence
+from functools import lru_cache
+
+from manager.paths import paths_for
+from manager.schemes.base import Context
+from manager.schemes.trees.cores import CoreOptions, Cores, backbone
+from manager.schemes.trees.shapes import Builder, bidirectional, bypassing, classic, pinned
+from manager.state import Placement, Shape, Tree, TreeRequest, entrances_of, tunnels
+from routerd.tables import Branch, Entry
+from topologies.groups import Group, routers_in
+
+_CACHED_FORKS = 250_000
+_MATCH_BY_MISSING_AND_LEAKING = (("perfect", "leaky"), ("incomplete", "incomplete_leaky"))
+
+
+class TreeModel:
+    """The roots, shapes, costs and ingress branches of one kind of tree."""
+
+    def __init__(self, context: Context, build: Builder, shares_trees: bool) -> None:
+        self.routes, self.kind, self.shares_trees = context.routes, context.tree, shares_trees
+        self._build = bidirectional if self.kind == "bidir" else build
+        self._first_shape = lru_cache(_CACHED_FORKS // self.routes.size)(self._on_first_paths)
+        every_hop = self._build in (classic, bidirectional)
+        self.paths = paths_for(context, by_group=not shares_trees, every_hop=every_hop)
+        options = context.options if isinstance(context.options, CoreOptions) else CoreOptions()
+        self.cores = Cores.of(context, options.cores, self.default_cores)
+        self.draws_cores = self.kind != "source" and options.core_choice == "random"
+
+    def default_cores(self) -> list[int]:
+        return backbone(self.routes.topology)
+
+    def requests(self, group: Group) -> list[TreeRequest]:
+        """One for each source under source trees, and one in all under the other kinds."""
+        address, sources, members, _ = group
+        if self.kind == "source":
+            wanted = [TreeRequest((s,), members & ~(1 << s), s, group) for s in sources]
+            return [request for request in wanted if request.leaves]
+        leaves = members & ~(1 << sources[0]) if len(sources) == 1 else members
+        core = self.cores.drawn(address, sources[0]) if self.draws_cores else None
+        return [TreeRequest(sources, leaves, core, group)]
+
+    def key(self, group: Group) -> Hashable:
+        """Groups with the same key make the same requests."""
+        address, sources, members, _ = group
+        return sources, members, self.cores.drawn(address, sources[0]) if self.draws_cores else None
+
+    def possible_roots(self, request: TreeRequest) -> Sequence[int]:
+        if request.root is not None:
+            return (request.root,)
+        return self.cores.cheapest(request.sources, request.leaves)
+
+    def native_links(self, request: TreeRequest) -> int:
+        """The cost of the native tree, on shortest paths."""
+        if request.root is None:
+            return self.cores.least_links(request.leaves)
+        return self.routes.span(request.root, request.leaves).bit_count() - 1
+
+    def native(self, request: TreeRequest) -> Shape:
+        """A new tree that meets a request exactly."""
+        root = request.root
+        if root is None:
+            root = self.paths.root(request, self.possible_roots(request), self.cores.usable)
+        return self.shape(root, request.leaves, request)
+
+    def shape(self, root: int, leaves: int, request: TreeRequest) -> Shape:
+        """The tree from a root to some leaves, along the paths that `--paths` chooses."""
+        parents = self.paths.tree(root, leaves, request)
+        return self._along(root, leaves, parents) if parents else self._first_shape(root, leaves)
+
+    def held_shape(
+        self,
+        root: int,
+        leaves: int,
+        group: Group,
+        entrances: Sequence[int],
+        entries: Mapping[int, Entry],
+    ) -> Shape | None:
+        """As `shape`, but where the load chooses the paths, along those that `entries` take."""
+        request = TreeRequest(
+            (root,) if self.kind == "source" else group.sources, leaves, root, group
+        )
+        parents = self.paths.held_tree(root, leaves, request, entrances, entries)
+        if parents is None:
+            return self._first_shape(root, leaves)
+        return self._along(root, leaves, parents) if parents else None
+
+    def bypassing(self, shape: Shape, full: Sequence[int]) -> Shape:
+        return bypassing(self.routes, shape, full, from_source=self.kind == "source")
+
+    def scope(self, root: int, leaves: int) -> Hashable:
+        """A request may use the trees of its own scope, and no others."""
+        return root if self.kind == "source" else self.routes.reachable[root]
+
+    def scope_for(self, request: TreeRequest) -> Hashable:
+        root = request.sources[0] if request.root is None else request.root
+        return self.scope(root, request.leaves)
+
+    def scope_of(self, tree: Tree) -> Hashable:
+        return self.scope(tree.shape.root, tree.shape.leaves)
+
+    def pairs(self, group: Group, trees: Sequence[Tree]) -> list[tuple[TreeRequest, Tree | None]]:
+        """Each request of a group, with the one of `trees` that is in its scope."""
+        by_scope = {self.scope_of(tree): tree for tree in trees}
+        return [
+            (request, by_scope.get(self.scope_for(request))) for request in self.requests(group)
+        ]
+
+    def exact(self, group: Group, trees: Sequence[Tree]) -> list[Tree]:
+        """Those of some trees that meet a request of a group exactly."""
+        pairs = self.pairs(group, trees) if trees else ()
+        return [t for r, t in pairs if t and t.shape.leaves == r.leaves and not t.shape.bypassed]
+
+    def permits(self, shape: Shape) -> bool:
+        """Whether a tree that routers hold is one that this model makes."""
+        return True
+
+    def serves(self, tree: Tree, group: Group) -> bool:
+        """Whether some source of a group has a receiver on a tree."""
+        sources = (tree.shape.root,) if self.kind == "source" else group.sources
+        return any(tree.shape.leaves & group.members & ~(1 << source) for source in sources)
+
+    def tunnel_links(self, sources: Sequence[int], members: int) -> int:
+        """The link crossings of one unicast copy from each source to each member."""
+        hops = self.routes.hops
+        return sum([hops(source, member) for member in routers_in(members) for source in sources])
+
+    def tunnel_links_by_leaf(self, request: TreeRequest) -> dict[int, int]:
+        hops, sources = self.routes.hops, request.sources
+        return {leaf: sum([hops(s, leaf) for s in sources]) for leaf in routers_in(request.leaves)}
+
+    def traffic(self, request: TreeRequest, shape: Shape) -> int:
+        """The link crossings when each source sends one packet by a tree, and by tunnels beyond."""
+        sources, routes = request.sources, self.routes
+        links = shape.links * len(sources)
+        if self.kind != "source":
+            links += sum(
+                [routes.hops(s, r) for s in sources for r in entrances_of(shape, s, routes)]
+            )
+        missing = request.leaves & ~shape.leaves
+        return links + self.tunnel_links(sources, missing) if missing else links
+
+    def placement(
+        self,
+        group: Group,
+        trees: Sequence[Tree],
+        why: str,
+        match: str = "",
+        degraded: bool = False,
+        tunnel: bool = True,
+    ) -> Placement:
+        """Serve a group by trees with no leaf in common, and by tunnels where they do not reach."""
+        by_root: dict[int, list[Tree]] = {}
+        for tree in trees if self.kind == "source" else ():
+            by_root.setdefault(tree.shape.root, []).append(tree)
+        ingress = {}
+        missing = leaking = 0
+        for source in group.sources:
+            receivers = group.members & ~(1 << source)
+            branches, reached = list[Branch](), 0
+            for tree in by_root.get(source, ()) if by_root else trees:
+                if tree.shape.leaves & receivers:
+                    branches += map(tree.branch, entrances_of(tree.shape, source, self.routes))
+                    reached |= tree.shape.leaves
+            if beyond := receivers & ~reached:
+                missing |= beyond
+                branches.extend(tunnels(source, beyond) if tunnel else ())
+            leaking |= reached & ~group.members
+            ingress[source] = tuple(branches)
+        if not match:
+            match = _MATCH_BY_MISSING_AND_LEAKING[missing > 0][leaking > 0] if trees else "tunnels"
+        return Placement(ingress, tuple(trees), match, why, degraded)
+
+    def _on_first_paths(self, root: int, leaves: int) -> Shape:
+        return self._build(self.routes, root, leaves, self.routes.tree(root, leaves))
+
+    def _along(self, root: int, leaves: int, parents: Mapping[int, int]) -> Shape:
+        return pinned(self.routes, self._build(self.routes, root, leaves, parents), parents)
