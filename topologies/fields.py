@@ -14,6 +14,8 @@ FORMAT_VERSION = 1
 
 @dataclass(frozen=True)
 class Field:
+    """An optional key of a router or a link: how it is read, written and described."""
+
     description: str
     parse: Callable[[str], Any]
     format: Callable[[Any], str]
@@ -98,7 +100,7 @@ IMPAIRMENT_FIELDS = {
     ),
     "bandwidth": Field(
         "Each way, such as 100Mbps; a bare number is bits per second. Unlimited if not given.",
-        units.parse_rate,
+        units.read_rate,
         units.format_rate,
         {"anyOf": [_QUANTITY, {"type": "number", "exclusiveMinimum": 0}]},
     ),

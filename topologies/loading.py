@@ -8,11 +8,13 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from topologies.collector import collector_paused
 from topologies.errors import InputError, did_you_mean, quoted
 from topologies.fabrics import fat_tree, leaf_spine
 from topologies.generators import internet_topology, random_topology
 from topologies.model import MAX_ROUTERS, Topology
 from topologies.readers.formats import read_topology
+from topologies.readers.link_columns import names_ends
 from topologies.readers.source import Notify, Source, ignore, read_source
 from topologies.transforms import components
 
@@ -71,13 +73,14 @@ def topohub_files() -> dict[str, Path]:
 
 
 def _load_file(path: Path, notify: Notify, name: str | None = None) -> Topology:
-    source = read_source(path, MAX_FILE_BYTES, notify)
+    source = read_source(path, MAX_FILE_BYTES, notify, sheet=names_ends)
     return _read(replace(source, name=name or source.name))
 
 
 def _read(source: Source) -> Topology:
-    topology = read_topology(source)
-    parts = components(topology)
+    with collector_paused():
+        topology = read_topology(source)
+        parts = components(topology)
     if len(parts) > 1:
         source.notice(
             f"has {len(parts)} components, and {quoted(topology.names[parts[1][0]])} is outside the"

@@ -3,13 +3,16 @@
 Scaling is done in decimal, so that what `format_*` writes reads back as the very same float.
 """
 
+import logging
 import math
 import re
 import unicodedata
 from collections.abc import Mapping
 from decimal import Decimal
+from functools import lru_cache
 
 from topologies.errors import InputError, quoted
+from topologies.line_rates import line_rate
 
 _QUANTITY = re.compile(r"([-+]?[0-9.,][0-9.,_' ]*(?:[eE][-+]?[0-9]{1,3})?) *([^0-9]*)")
 _PLAIN = re.compile(r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
@@ -17,27 +20,42 @@ _GROUPED = re.compile(
     r"([-+]?[1-9][0-9]{0,2}([.,_' ])[0-9]{3}(?:\2[0-9]{3})*)(?:(?!\2)[.,]([0-9]+))?"
 )
 _TWO_READINGS = re.compile(r"[-+]?[1-9][0-9]{0,2},[0-9]{3}")
+_BARE = re.compile(r"[-+−\d.,_'\u2019 ]++(?:[eE][-+]?[0-9]+)?")
 _LONGEST = 400
 MAX_COUNT = 2**32 - 1
 
 _PREFIXES = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9, "t": 10**12}
+_BINARY_PREFIXES = {"ki": 2**10, "mi": 2**20, "gi": 2**30, "ti": 2**40}
+_PER_SECOND = ("", "/s", "/sec", "/second")
 RATE_UNITS = {
-    prefix + bits: Decimal(scale)
-    for prefix, scale in _PREFIXES.items()
-    for bits in ("", "bps", "bit", "bits", "bit/s", "bits/s", "b", "b/s", "bit/sec", "bits/sec")
+    prefix + word + per_second: Decimal(scale * bits)
+    for prefixes, words, bits in (
+        (_PREFIXES, ("", "b", "bps", "bs"), 1),
+        (_PREFIXES | _BINARY_PREFIXES, ("bit", "bits"), 1),
+        (_PREFIXES | _BINARY_PREFIXES, ("byte", "bytes"), 8),
+    )
+    for prefix, scale in prefixes.items()
+    for word in words
+    for per_second in (_PER_SECOND if word not in ("", "bps", "bs") else [""])
 }
 DURATION_UNITS = {
     unit: Decimal(scale)
     for scale, units in {
-        "1e-9": ["ns"],
-        "1e-6": ["us", "μs", "usec"],
-        "1e-3": ["ms", "msec"],
-        "1": ["", "s", "sec", "second", "seconds"],
+        "1e-9": ["ns", "nanosecond", "nanoseconds"],
+        "1e-6": ["us", "μs", "usec", "microsecond", "microseconds"],
+        "1e-3": ["ms", "msec", "msecs", "millisecond", "milliseconds"],
+        "1": ["", "s", "sec", "secs", "second", "seconds"],
         "60": ["m", "min", "minute", "minutes"],
         "3600": ["h", "hour", "hours"],
     }.items()
     for unit in units
 }
+FRACTION_UNITS = {"": Decimal(1), **dict.fromkeys(("%", "pct", "percent"), Decimal("0.01"))}
+_COUNT_UNITS = {"": Decimal(1), "k": Decimal(10**3), "m": Decimal(10**6)}
+_BYTES_PER_SECOND = re.compile(r"(?<![A-Za-z])([kKMGT]i?)?B(?:ps|/s|/sec)\s*$")
+_PERHAPS_BYTES = re.compile(r"B(ps|/(?i:s|sec|second))?\s*$")
+_DOUBTFUL_RATE = 100_000
+"""A number up to this, with no unit, was more likely meant as Mbps or kbps than as bit/s."""
 
 
 class AmbiguousNumberError(InputError):
@@ -50,7 +68,8 @@ def parse_number(text: str | float, what: str = "number") -> float:
 
 
 def parse_count(text: str | int, what: str = "count") -> int:
-    value = parse_number(text, what)
+    """A whole number, from `1000` or `1k`."""
+    value = _scaled(text, _COUNT_UNITS, what, "1000")
     if value < 0 or not value.is_integer():
         raise InputError(f"{what} must be a whole number, 0 or more, not {quoted(text)}")
     if value > MAX_COUNT:
@@ -59,13 +78,44 @@ def parse_count(text: str | int, what: str = "count") -> int:
 
 
 def parse_rate(text: str | float) -> float:
-    """Bits per second, from `1Mbps`, `1 Mbit/s`, `1M` or `1000000`."""
-    if re.search(r"B(ps|/s)?\s*$", str(text)):
+    """`read_rate` for a flag or an argument: a doubtful one also gets a notice in the log."""
+    rate = read_rate(text)
+    if isinstance(text, str):
+        _log_missing_unit(text)
+    return rate
+
+
+def read_rate(text: str | float) -> float:
+    """Bits per second, from `1Mbps`, `1 Mbit/s`, `1M`, `1000000` or a line's name, as `10GE`."""
+    typed = unicodedata.normalize("NFKC", str(text))
+    if _PERHAPS_BYTES.search(typed):
         raise InputError(f"rate {quoted(text)} may mean bytes; give bits, such as 8Mbps")
-    rate = _scaled(text, RATE_UNITS, "rate", "1Mbps or 500kbps")
+    rate = line_rate(typed) or _scaled(text, RATE_UNITS, "rate", "1Mbps or 500kbps")
     if rate <= 0:
         raise InputError(f"a rate must be above 0, not {quoted(text)}")
     return rate
+
+
+def missing_rate_unit(text: str) -> str:
+    """The notice for a valid rate that has no unit and is probably not meant as bits per second."""
+    if has_unit(text) or (rate := read_rate(text)) > _DOUBTFUL_RATE:
+        return ""
+    number = format_number(rate)
+    return (
+        f"{quoted(text)} has no unit, so it is {number} bits per second;"
+        f" write {number}Mbps or {number}kbps if you meant that"
+    )
+
+
+@lru_cache(64)  # A scenario's rate is read at several steps, and is to be mentioned once.
+def _log_missing_unit(text: str) -> None:
+    if notice := missing_rate_unit(text):
+        logging.getLogger("aggcast").warning(f"the rate {notice}")
+
+
+def spell_out_bytes(text: str) -> str:
+    """`100 MB/s` becomes `100 Mbyte/s`, for other tools' files, which use the standard symbol."""
+    return _BYTES_PER_SECOND.sub(r"\1byte/s", unicodedata.normalize("NFKC", text))
 
 
 def parse_duration(text: str | float) -> float:
@@ -78,7 +128,7 @@ def parse_duration(text: str | float) -> float:
 
 def parse_fraction(text: str | float) -> float:
     """A share from 0 to 1, from `10%` or `0.1`."""
-    fraction = _scaled(text, {"": Decimal(1), "%": Decimal("0.01")}, "fraction", "10% or 0.1")
+    fraction = _scaled(text, FRACTION_UNITS, "fraction", "10% or 0.1")
     if not 0 <= fraction <= 1:
         raise InputError(f"a fraction must be from 0 to 1, or 0% to 100%, not {quoted(text)}")
     return fraction
@@ -117,7 +167,9 @@ def format_fraction(fraction: float) -> str:
 
 
 def has_unit(text: str) -> bool:
-    return text.rstrip()[-1:].isalpha()
+    """Whether there is more to a quantity than its number, in whichever script it is typed."""
+    typed = unicodedata.normalize("NFKC", text).rstrip()
+    return bool(typed) and not _BARE.fullmatch(typed)
 
 
 def _shifted(value: float, places: int) -> str:

@@ -1,4 +1,4 @@
-"""Workloads as CSV: a row per group, and in a timed workload a row per event."""
+"""Workloads as tables: a row per group or per member, and in a timed one a row per event."""
 
 import csv
 import io
@@ -6,8 +6,8 @@ import re
 from collections.abc import Iterator
 from functools import lru_cache
 from pathlib import Path
-from typing import NamedTuple
 
+from topologies.collector import collector_paused
 from topologies.errors import InputError, did_you_mean, quoted
 from topologies.groups import (
     MAX_EVENTS,
@@ -23,66 +23,75 @@ from topologies.groups import (
 )
 from topologies.model import Topology
 from topologies.readers.builder import one_line
+from topologies.readers.member_rows import MemberRows, RowChange, merge_simultaneous
 from topologies.readers.source import Notify, Source, ignore, read_source
 from topologies.readers.table import escape_name, split_names, unescape_name
-from topologies.readers.workload_rows import Row, workload_rows
+from topologies.readers.workload_rows import Row, is_header, workload_rows
 from topologies.saving import save_text
 from topologies.transforms import components
-from topologies.units import format_number, format_rate, parse_duration, parse_rate
+from topologies.units import (
+    format_number,
+    format_rate,
+    missing_rate_unit,
+    parse_duration,
+    read_rate,
+)
 
 MAX_FILE_BYTES = 256 << 20
 EVENTS = ("add", "join", "leave", "set", "end")
 
 
-class _Change(NamedTuple):
-    time: float
-    line: int
-    event: str
-    address: int
-    sources: int
-    members: int
-    rate: float | None
-
-
 def read_workload(path: str | Path, topology: Topology, *, notify: Notify = ignore) -> Workload:
     """Read a whole workload, or raise an error that names the line."""
-    source = read_source(Path(path), MAX_FILE_BYTES, notify, topology.names)
-    reader = _Reader(source, topology)
-    groups: dict[int, Group] = {}
-    timed = []
-    for row in workload_rows(source):
-        with source.at(row.line):
-            change = reader.change(row)
-            if row.time:
-                timed.append(change)
-            else:
-                reader.apply(change, groups)
-            if len(groups) > MAX_GROUPS or len(timed) > MAX_EVENTS:
-                raise InputError(f"the limits are {MAX_GROUPS:,} groups and {MAX_EVENTS:,} events")
-    if not groups and not timed:
-        raise source.error("has a header but no groups")
-    initial = list(groups.values())
-    events = []
-    for change in sorted(timed):
-        with source.at(change.line):
-            reader.apply(change, groups)
-        events.append(Event(change.time, change.address, groups.get(change.address)))
-    return Workload(initial, events or ())
+    source = read_source(Path(path), MAX_FILE_BYTES, notify, topology.names, sheet=is_header)
+    with collector_paused():
+        return _Reader(source, topology).read()
 
 
 class _Reader:
     def __init__(self, source: Source, topology: Topology) -> None:
         self._source = source
         self._topology = topology
+        self._groups: dict[int, Group] = {}
         self._bits: dict[str, int] = {}
-        self._rate = lru_cache(1024)(parse_rate)
+        self._rate = lru_cache(1024)(read_rate)
+        self._missing_unit = lru_cache(1024)(missing_rate_unit)
         self._tuple = lru_cache(1 << 16)(lambda mask: tuple(routers_in(mask)))
-        self._noticed: set[str] = set()
         parts = components(topology)
-        masks = [mask_of(part) for part in parts]
-        self._reach = {i: mask for part, mask in zip(parts, masks, strict=True) for i in part}
+        everyone = (1 << len(topology.routers)) - 1
+        masks = [everyone ^ mask_of(part) for part in parts]
+        self._beyond = {i: mask for part, mask in zip(parts, masks, strict=True) for i in part}
+        """For each router, the mask of those that it cannot reach."""
 
-    def change(self, row: Row) -> _Change:
+    def read(self) -> Workload:
+        initial, timed = self._changes()
+        if not initial and not timed:
+            raise self._source.error("has a header but no groups")
+        for change in initial:
+            self._apply(change)
+        groups = list(self._groups.values())
+        events = [Event(change.time, change.address, self._apply(change)) for change in timed]
+        return Workload(groups, events or ())
+
+    def _changes(self) -> tuple[list[RowChange], list[RowChange]]:
+        """The groups that are there from the start, and the events in order of time."""
+        initial, timed = MemberRows(self._source), []
+        above = None
+        for row in workload_rows(self._source):
+            if above and row.members and not (row.group or row.source or row.time or row.event):
+                row = row._replace(group=above.group, time=above.time, event=above.event)
+            above = row
+            try:
+                change = self._change(row)
+            except InputError as error:
+                raise self._source.error(str(error), row.line) from None
+            timed.append(change) if row.time else initial.add(change)
+            if len(initial) > MAX_GROUPS or len(timed) > MAX_EVENTS:
+                limits = f"the limits are {MAX_GROUPS:,} groups and {MAX_EVENTS:,} events"
+                raise self._source.error(limits, row.line)
+        return initial.merged(), merge_simultaneous(sorted(timed), self._source)
+
+    def _change(self, row: Row) -> RowChange:
         event = row.event.lower() or "add"
         if event not in EVENTS:
             hint = did_you_mean(event, EVENTS)
@@ -90,45 +99,53 @@ class _Reader:
         if event != "add" and not row.time:
             raise InputError(f'"{event}" needs a time')
         rate = self._rate(row.rate) if row.rate else None
-        if rate and rate < 1000 and row.rate[-1].isdigit():
-            self._notice(
-                f"rate {quoted(row.rate)} has no unit", "so it is bits per second", row.line
-            )
+        if rate and (notice := self._missing_unit(row.rate)):
+            self._source.notice_once("rate unit", f"the rate {notice}", row.line)
         time = parse_duration(row.time) if row.time else 0.0
         sources, members = self._mask(row.source), self._mask(row.members)
-        return _Change(time, row.line, event, parse_address(row.group), sources, members, rate)
+        return RowChange(time, row.line, event, parse_address(row.group), sources, members, rate)
 
-    def apply(self, change: _Change, groups: dict[int, Group]) -> None:
-        old = groups.get(change.address)
+    def _apply(self, change: RowChange) -> Group | None:
+        """The group as the change leaves it."""
+        old = self._groups.get(change.address)
         if (old is None) != (change.event == "add"):
             problem = "is listed twice" if old else f'does not exist yet for "{change.event}"'
-            raise InputError(f"group {format_address(change.address)} {problem}")
+            raise self._error(change, problem)
         if change.event == "end":
-            del groups[change.address]
-            return
+            del self._groups[change.address]
+            return None
         sources, members, rate = change.sources, change.members, change.rate
         if old and change.event == "join":
             sources, members = mask_of(old.sources) | sources, old.members | members
         if old and change.event == "leave":
             if strangers := members & ~old.members | sources & ~mask_of(old.sources):
-                raise InputError(f"{self._first(strangers)} leaves but is not in the group")
+                message = f"{self._first(strangers)} leaves but is not in the group"
+                raise self._source.error(message, change.line)
             sources, members = mask_of(old.sources) & ~sources, old.members & ~members
         if old and change.event != "set":
             rate = rate or old.rate
         self._check(sources, members, change)
-        groups[change.address] = Group(change.address, self._tuple(sources), members, rate)
+        group = Group(change.address, self._tuple(sources), members, rate)
+        self._groups[change.address] = group
+        return group
 
-    def _check(self, sources: int, members: int, change: _Change) -> None:
+    def _check(self, sources: int, members: int, change: RowChange) -> None:
         if not sources:
             hint = "; on a leave, keep the source column empty" if change.event == "leave" else ""
-            raise InputError(f"group {format_address(change.address)} has no source{hint}")
-        if max(sources.bit_count(), members.bit_count()) > MAX_MEMBERS:
-            raise InputError(f"a group has at most {MAX_MEMBERS} members, and as many sources")
+            raise self._error(change, f"has no source{hint}")
+        if sources.bit_count() > MAX_MEMBERS or members.bit_count() > MAX_MEMBERS:
+            message = f"a group has at most {MAX_MEMBERS} members, and as many sources"
+            raise self._source.error(message, change.line)
         if not members and change.event == "add":
-            self._notice(f"group {format_address(change.address)}", "has no members", change.line)
-        if apart := (members | sources) & ~self._reach[self._tuple(sources)[0]]:
-            who = f"{self._first(apart)} and the source {self._first(sources)}"
-            self._notice(who, "cannot reach each other", change.line)
+            notice = f"group {format_address(change.address)} has no members"
+            self._source.notice_once("no members", notice, change.line)
+        if apart := (members | sources) & self._beyond[sources.bit_length() - 1]:
+            source = quoted(self._topology.names[sources.bit_length() - 1])
+            notice = f"{self._first(apart)} and the source {source} cannot reach each other"
+            self._source.notice_once("unreachable", notice, change.line)
+
+    def _error(self, change: RowChange, problem: str) -> InputError:
+        return self._source.error(f"group {format_address(change.address)} {problem}", change.line)
 
     def _mask(self, cell: str) -> int:
         mask = 0
@@ -152,12 +169,6 @@ class _Reader:
 
     def _first(self, mask: int) -> str:
         return quoted(self._topology.names[routers_in(mask)[0]])
-
-    def _notice(self, subject: str, finding: str, line: int) -> None:
-        """Once for each kind of finding, however many rows have it."""
-        if finding not in self._noticed:
-            self._noticed.add(finding)
-            self._source.notice(f"{subject} {finding}", line)
 
 
 def write_workload(workload: Workload, topology: Topology, path: str | Path) -> None:
@@ -184,7 +195,7 @@ def workload_csv(workload: Workload, topology: Topology) -> str:
     return out.getvalue()
 
 
-def _changes(workload: Workload) -> Iterator[_Change]:
+def _changes(workload: Workload) -> Iterator[RowChange]:
     """Each group and event as the smallest row that gives it. The first groups have time -1."""
     groups: dict[int, Group] = {}
     for events in ((Event(-1, g.address, g) for g in workload.groups), workload.events):
@@ -193,7 +204,7 @@ def _changes(workload: Workload) -> Iterator[_Change]:
             if new is not None:
                 groups[address] = new
             if old or new:
-                yield _Change(time, 0, *_difference(address, old, new))
+                yield RowChange(time, 0, *_difference(address, old, new))
 
 
 def _difference(

@@ -20,6 +20,7 @@ from topologies.fields import (
     stated,
 )
 from topologies.model import Impairment, Link, Router, Topology
+from topologies.readers.ports import without_ports
 from topologies.readers.source import Notify, ignore
 from topologies.readers.table import escape_name
 from topologies.saving import save_text
@@ -171,7 +172,13 @@ def _csv(topology: Topology) -> str:
     columns = [key for key in (*LINK_FIELDS, *IMPAIRMENT_FIELDS) if key in used]
     out = io.StringIO()
     writer = csv.writer(out, lineterminator="\n")
-    writer.writerow(["source", "target", *columns])
+    # The reader is to take no row for a repeated header, and no part of a name for a port.
+    titles = (
+        ["from", "to"] if ("source", "target") in {k[:2] for k in links} else ["source", "target"]
+    )
+    if without_ports([link[:2] for link in links]):
+        columns += ["source_port", "target_port"]
+    writer.writerow([*titles, *columns])
     for a, b, fields in links:
         writer.writerow([escape_name(a), escape_name(b), *(fields.get(key) for key in columns)])
     return out.getvalue()

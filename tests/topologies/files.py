@@ -88,6 +88,24 @@ topology:
     - {type: dummy, endpoint: {node: A, interface: e8}}
 """,
     "a.mtx": "%MatrixMarket matrix coordinate pattern symmetric\n% ring\n3 3 3\n2 1\n3 2\n3 1\n",
+    "netlab.yml": "nodes: [A, B, C]\nlinks:\n- A-B\n- [B, C]\n- C:\n  A:\n",
+    "a.gns3": """{"name": "a", "revision": 9, "type": "topology", "topology": {
+"links": [{"nodes": [{"node_id": "a"}, {"node_id": "b"}], "filters": {}, "suspend": false},
+{"nodes": [{"node_id": "b"}, {"node_id": "c"}]}, {"nodes": [{"node_id": "c"}, {"node_id": "a"}]}],
+"nodes": [{"name": "A", "node_id": "a"}, {"name": "B", "node_id": "b"},
+{"name": "C", "node_id": "c"}]}}
+""",
+    "cml.yaml": """lab: {title: a, version: 0.2.2}
+links:
+  - {id: l0, n1: n0, n2: n1, i1: i1, i2: i1, conditioning: {}}
+  - {id: l1, n1: n1, n2: n2, i1: i2, i2: i1}
+  - {id: l2, n1: n2, n2: n0, i1: i2, i2: i2}
+nodes:
+  - {id: n0, label: A, node_definition: iosv, x: 10, y: 20}
+  - {id: n1, label: B, node_definition: iosv, x: 30, y: 20}
+  - {id: n2, label: C, node_definition: iosv, x: 20, y: 40}
+""",
+    "inet.txt": "3 3\n0\t120\t45\n1\t900\t7\n2\t33\t508\n0\t1\t781\n1\t2\t1001\n2\t0\t471\n",
     "counted.txt": "# a ring\n3\n3\nA B 1\nB C 1\nC A 1\n",
     "a.csv": "source,target\nA,B\nB,C\nC,A\n",
 }

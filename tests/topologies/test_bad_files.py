@@ -12,7 +12,7 @@ ALIASES = "links:\n  - &a0 [x, x]\n" + "".join(
     f"  - &a{i + 1} [{', '.join([f'*a{i}'] * 9)}]\n" for i in range(12)
 )
 ENTITIES = '<!DOCTYPE graphml [<!ENTITY a "aa"><!ENTITY b "&a;&a;">]><graphml>&b;</graphml>'
-WITHOUT_AN_END = ("a.yaml", "a.clab.yml", "a.csv")
+WITHOUT_AN_END = ("a.yaml", "a.clab.yml", "netlab.yml", "a.csv")
 """Cut at the end of a line, these are whole files of a smaller network."""
 
 BAD = {

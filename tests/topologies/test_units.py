@@ -4,6 +4,8 @@ from hypothesis import strategies as st
 
 from topologies import units
 from topologies.errors import InputError
+from topologies.readers.source import Source
+from topologies.readers.yaml_tree import check_commas, parse_yaml
 
 
 @pytest.mark.parametrize(
@@ -49,3 +51,45 @@ def test_what_is_written_reads_back_exactly(value, fraction):
     assert units.parse_rate(units.format_rate(value)) == value
     assert units.parse_duration(units.format_duration(value)) == value
     assert units.parse_fraction(units.format_fraction(fraction)) == fraction
+
+
+def test_lines_have_the_rates_of_their_standards():
+    names = "10GE", "2.5 GbE", "GigE", "100BASE-TX", "OC-3", "STM-64", "T1", "DS3", "2 Mbyte/s"
+    rates = [10e9, 2.5e9, 1e9, 100e6, 155.52e6, 9953.28e6, 1.544e6, 44.736e6, 16e6]
+    assert list(map(units.parse_rate, names)) == rates
+
+
+def test_a_typed_rate_that_probably_lacks_its_unit_is_kept_and_named_once(caplog):
+    rates = "137", "137", "137bps", "2000000", 138
+    assert list(map(units.parse_rate, rates)) == [137, 137, 137, 2e6, 138]
+    assert caplog.messages == [
+        'the rate "137" has no unit, so it is 137 bits per second;'
+        " write 137Mbps or 137kbps if you meant that"
+    ]
+
+
+def test_a_count_may_be_in_thousands_or_millions():
+    assert list(map(units.parse_count, ("1k", "2.5K", "1M"))) == [1000, 2500, 10**6]
+    with pytest.raises(InputError, match="write it like 1000"):
+        units.parse_count("many")
+
+
+def commas_checked(text):
+    notices = []
+    source = Source("sweep", text, notices.append)
+    check_commas(parse_yaml(source), source)
+    return notices
+
+
+@pytest.mark.parametrize(
+    "text", ["[1,000, 10,000]", "[10,000]", "[500, 1,500]", "[1,500kbps, 2Mbps]", "[0,5, 0,7]"]
+)
+def test_a_comma_inside_a_number_of_a_yaml_list_is_refused(text):
+    with pytest.raises(InputError, match="line 1: the comma in"):
+        commas_checked(text)
+
+
+def test_a_yaml_list_needs_no_spaces():
+    for text in ("[1,2,4,8]", "[1,2,4, 8]", "[100, 200]", "[0.1,0.05]", "[0,1]", "- 1\n- 000", "5"):
+        assert commas_checked(text) == []
+    assert commas_checked("[100,200]") == ['sweep line 1: read "100,200" as the list 100, 200']

@@ -144,3 +144,55 @@ def test_ipv6_and_ipv4_groups_mix(tmp_path):
 def test_an_address_that_routers_do_not_forward_is_refused(tmp_path, address, message):
     with pytest.raises(InputError, match=f"line 2: .*{message}"):
         read(tmp_path, f"{HEADER}{address},Reno,Łódź,\n")
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "group,source,member,rate\n232.1.0.1,Reno,Łódź,1.5M\n232.1.0.1,Reno,New York,1500k\n",
+        HEADER + "232.1.0.1,Reno,Łódź,\n232.1.0.1,,New York,1.5M\n232.1.0.1,Reno,Łódź,\n",
+        HEADER + "232.1.0.1,Reno,Łódź,1.5M\n,,New York,\n",
+        HEADER + "232.1.0.1,Reno,,1.5M\n232.1.0.1,,Łódź,\n232.1.0.1,,New York,\n",
+        "Multicast group;Sender;Receiver;Bitrate (kB/s)\n"
+        "232.1.0.1;Reno;Łódź;187,5\n232.1.0.1;Reno;New York;187,5\n",
+        "group,router,role,rate\n"
+        "232.1.0.1,Łódź,receiver,\n232.1.0.1,Reno,Source,1.5M\n232.1.0.1,New York,member,\n",
+    ],
+)
+def test_a_row_for_each_member(tmp_path, content):
+    assert read(tmp_path, content) == Workload([Group(ADDRESS, (2,), 0b011, 1.5e6)])
+
+
+def test_rows_of_members_merge_across_groups_sources_and_times(tmp_path):
+    rows = [
+        f"232.1.0.{n},{s},{m},{t},"
+        for s in ("Reno", "Łódź")
+        for m in ("Łódź", "New York")
+        for n, t in ((9, ""), (8, ""), (7, 2))
+    ]
+    workload = read(tmp_path, "group,source,member,time,event\n" + "\n".join(rows))
+    nine, eight, seven = (Group(ADDRESS + n, (0, 2), 0b011) for n in (8, 7, 6))
+    assert workload == Workload([nine, eight], [Event(2, seven.address, seven)])
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (HEADER + "232.1.0.1,Reno,Łódź,1M\n232.1.0.1,Reno,New York,2M", "line 3: .*another rate"),
+        (HEADER + "232.1.0.1,Reno,Łódź,\n232.1.0.1,Łódź,New York,", "line 2: .*different sources"),
+        (HEADER + ",,Łódź,", "line 2: .*not an IPv4 address"),
+        (TIMED + "232.1.0.1,Reno,New York,1,add", "line 3: group 232.1.0.1 is listed twice"),
+        ("group,source,member,member 2\n232.1.0.1,Reno,Łódź,Reno", 'line 1: .*"member 2"'),
+        ("group,router,role\n232.1.0.1,Reno,rp", 'line 2: the role "rp"'),
+    ],
+)
+def test_rows_of_members_that_disagree_are_refused(tmp_path, content, message):
+    with pytest.raises(InputError, match=message):
+        read(tmp_path, content)
+
+
+def test_a_small_rate_without_a_unit_is_named_once(tmp_path):
+    notices = []
+    read(tmp_path, HEADER + "232.1.0.1,Reno,Łódź,1000\n232.1.0.2,Reno,Łódź,5\n", notices=notices)
+    [notice] = notices
+    assert 'line 2: the rate "1000" has no unit, so it is 1000 bits per second' in notice

@@ -15,7 +15,7 @@ from topologies.model import Impairment, Router, Topology
 from topologies.readers.builder import Builder, LinkRecord, one_line
 from topologies.readers.source import Source
 from topologies.readers.yaml_tree import Node
-from topologies.units import parse_count
+from topologies.units import missing_rate_unit, parse_count
 
 _TOP_KEYS = ("version", "name", "credit", "routers", "links", "$schema")
 
@@ -129,6 +129,8 @@ def _values(keys: dict[str, Node], fields: dict[str, Field], source: Source) -> 
                 values[key] = fields[key].parse(text)
             except InputError as error:
                 raise source.error(f"{key}: {error}", node.line) from None
+            if key == "bandwidth" and (notice := missing_rate_unit(text)):
+                source.notice_once("bandwidth unit", f"the bandwidth {notice}", node.line)
     return values
 
 

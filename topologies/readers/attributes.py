@@ -9,16 +9,19 @@ from topologies.errors import InputError, quoted
 from topologies.fields import ROUTER_FIELDS
 from topologies.model import Impairment, Router
 from topologies.readers.builder import Builder, LinkRecord
-from topologies.readers.table import column_key
+from topologies.readers.table import column_key, split_title
 from topologies.units import (
     DURATION_UNITS,
+    FRACTION_UNITS,
     RATE_UNITS,
     AmbiguousNumberError,
+    has_unit,
     parse_count,
     parse_duration,
     parse_fraction,
     parse_number,
-    parse_rate,
+    read_rate,
+    spell_out_bytes,
 )
 
 # In each list, an earlier key wins over a later one.
@@ -26,12 +29,18 @@ _NAME_KEYS = ("label", "name", "hostname")
 _LATITUDE_KEYS = ("latitude", "lat")
 _LONGITUDE_KEYS = ("longitude", "lon", "lng", "long")
 _LINK_KEYS = {
-    "cost": ("cost", "igp_cost", "ospf_cost", "metric", "igp_metric", "weight"),
+    "cost": (
+        *("cost", "igp_cost", "ospf_cost", "metric", "igp_metric", "weight"),
+        *("isis_metric", "ospf_metric", "link_cost", "link_weight"),
+    ),
     "reverse_cost": ("reverse_cost",),
-    "delay": ("delay", "latency"),
+    "delay": ("delay", "latency", "link_delay", "propagation_delay", "one_way_delay"),
     "jitter": ("jitter",),
-    "loss": ("loss",),
-    "bandwidth": ("linkspeedraw", "bandwidth", "bw", "capacity", "speed"),
+    "loss": ("loss", "packet_loss", "loss_rate"),
+    "bandwidth": (
+        *("linkspeedraw", "bandwidth", "bw", "capacity", "speed"),
+        *("link_bandwidth", "link_capacity", "link_speed", "port_speed"),
+    ),
     "queue": ("queue",),
 }
 _MEANINGS = {key: (field, i) for field, keys in _LINK_KEYS.items() for i, key in enumerate(keys)}
@@ -39,16 +48,18 @@ _UNITS: dict[str, Mapping[str, object]] = {
     "delay": DURATION_UNITS,
     "jitter": DURATION_UNITS,
     "bandwidth": RATE_UNITS,
-    "loss": {"%": None},
+    "loss": FRACTION_UNITS,
 }
+_TITLE_UNITS = {key: _UNITS.get(field, {}) for key, (field, _) in _MEANINGS.items()}
 _PARSERS: dict[str, Callable[[str], Any]] = {
     "delay": parse_duration,
     "jitter": parse_duration,
     "loss": parse_fraction,
-    "bandwidth": parse_rate,
+    "bandwidth": lambda text: read_rate(spell_out_bytes(text)),
     "queue": parse_count,
 }
-_UNKNOWN = ("", "none", "null", "nan", "n/a", "na", "-")
+_UNKNOWN = ("", "none", "null", "nan", "n/a", "na", "-", "–", "?", "unknown")
+_UNLIMITED = ("unlimited", "inf", "infinite", "infinity", "∞")
 
 
 class _Value(NamedTuple):
@@ -60,12 +71,13 @@ class _Value(NamedTuple):
 class Attributes:
     """Holds links back until `finish`, because a bare number's unit depends on its whole column."""
 
-    def __init__(self, builder: Builder) -> None:
+    def __init__(self, builder: Builder, *, strict: bool = False) -> None:
+        """With `strict`, a link's value that cannot be read is an error and not a notice."""
+        self._strict = strict
         self._builder = builder
         self._source = builder.source
         self._units: dict[str, str] = {}
         self._links: list[tuple[LinkRecord, dict[str, _Value]]] = []
-        self._noticed: set[str] = set()
 
     def describe_graph(self, attributes: Mapping[str, str]) -> None:
         keys = _by_key(attributes)
@@ -109,7 +121,16 @@ class Attributes:
             field: _Value(key, text, unit)
             for (field, _, unit), key, text in sorted(found, reverse=True)
         }
+        if len(found) > len(values):
+            self._notice_rivals([key for _, key, _ in found], values, line)
         self._links.append((LinkRecord(a, b, line, directed=directed), values))
+
+    def _notice_rivals(self, keys: list[str], values: dict[str, _Value], line: int | None) -> None:
+        for key in keys:
+            if (meaning := link_meaning(key)) and (used := values[meaning[0]].key) != key:
+                self._notice(
+                    f"took {quoted(used)} as the {meaning[0]}, not {quoted(key)}", "", line
+                )
 
     def finish(self) -> None:
         for field in _UNITS:
@@ -137,15 +158,15 @@ class Attributes:
 
     def _impairment(self, field: str, value: _Value, line: int | None) -> Any:
         text = value.text
-        if field == "bandwidth" and not text.strip("0.,"):
+        if field == "bandwidth" and (not text.strip("0.,") or text.lower() in _UNLIMITED):
             return None
-        if text[-1] in "0123456789.":
+        if not has_unit(text):
             text += value.unit or self._units.get(field, "")
         try:
             return _PARSERS[field](text)
-        except AmbiguousNumberError as error:
-            raise self._source.error(f"{field}: {error}", line) from None
         except InputError as error:
+            if self._strict or isinstance(error, AmbiguousNumberError):
+                raise self._source.error(f"{field}: {error}", line) from None
             self._notice(f"ignored a link's {field}", f": {error}", line)
             return None
 
@@ -168,21 +189,16 @@ class Attributes:
         self._source.notice(f"{quoted(key)} has no unit, so read as {unit or 'a fraction of 1'}")
 
     def _notice(self, kind: str, detail: str, line: int | None) -> None:
-        if kind not in self._noticed:
-            self._noticed.add(kind)
-            self._source.notice(kind + detail, line)
+        self._source.notice_once(kind, kind + detail, line)
 
 
 @lru_cache(1024)
 def link_meaning(title: str) -> tuple[str, int, str] | None:
     """The field that an attribute gives, its rank among that field's keys, and its unit."""
-    key = column_key(title)
-    if key in _MEANINGS:
-        return *_MEANINGS[key], "bps" if key == "linkspeedraw" else ""
-    stem, _, unit = key.rpartition("_")
-    if stem in _MEANINGS and unit in _UNITS.get(_MEANINGS[stem][0], ()):
-        return *_MEANINGS[stem], unit
-    return None
+    if not (parts := split_title(title, _TITLE_UNITS)):
+        return None
+    key, unit = parts
+    return *_MEANINGS[key], "bps" if key == "linkspeedraw" else unit
 
 
 def _by_key(attributes: Mapping[str, str]) -> dict[str, str]:

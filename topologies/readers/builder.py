@@ -3,10 +3,12 @@
 import math
 import unicodedata
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from pathlib import PurePath
 
 from topologies.errors import did_you_mean, quoted
+from topologies.fields import IMPAIRMENT_FIELDS, stated
 from topologies.model import (
     MAX_LINKS,
     MAX_NAME_LENGTH,
@@ -36,6 +38,8 @@ class LinkRecord:
 
 
 class Builder:
+    """Collects the routers and links that a reader finds, and makes a `Topology` of them."""
+
     def __init__(self, source: Source) -> None:
         self.source = source
         self.name = PurePath(source.name).name.lstrip(".").split(".")[0]
@@ -46,6 +50,9 @@ class Builder:
 
     def __contains__(self, key: str) -> bool:
         return key in self._indexes
+
+    def keys(self) -> Iterable[str]:
+        return self._indexes.keys()
 
     def add_router(self, key: str, router: Router, line: int | None) -> None:
         """Add a router that links refer to by `key`. Names may repeat; keys may not."""
@@ -79,11 +86,11 @@ class Builder:
         if links > MAX_LINKS:
             raise self.source.error(f"more than {MAX_LINKS:,} links, which is the limit", line)
 
-    def expect(self, what: str, stated: int, found: int) -> None:
+    def expect(self, what: str, announced: int, found: int) -> None:
         """Hold the file to a count that it states about itself."""
-        if stated != found:
-            hint = "is it cut off?" if found < stated else "correct the count"
-            raise self.source.error(f"announces {stated} {what} but lists {found}; {hint}")
+        if announced != found:
+            hint = "is it cut off?" if found < announced else "correct the count"
+            raise self.source.error(f"announces {announced} {what} but lists {found}; {hint}")
 
     def build(self) -> Topology:
         if not self._routers:
@@ -91,6 +98,8 @@ class Builder:
         if not self._records and len(self._routers) > 1:
             raise self.source.error("lists routers but no links; is it cut off?")
         links = self._links()
+        if self._records and not links:
+            raise self.source.error("has no link between two different routers; is it cut off?")
         name = one_line(self.name)[:MAX_NAME_LENGTH] or "network"
         return Topology(name, self._uniquely_named(), links, self.credit)
 
@@ -136,7 +145,38 @@ class Builder:
         done += [f"dropped {_counted(loops, 'self-loop')}"] if loops else []
         if done:
             self.source.notice(" and ".join(done))
-        return tuple(map(_merged, pairs.values()))
+        merged = tuple(map(_merged, pairs.values()))
+        self._notice_lost_impairments(merged, pairs.values())
+        return merged
+
+    def _notice_lost_impairments(
+        self, merged: Iterable[Link], listed: Iterable[list[Link]]
+    ) -> None:
+        """A link has one impairment for both directions, however many the file lists."""
+        differing = [
+            (link, others)
+            for link, records in zip(merged, listed, strict=True)
+            if (others := [r.impairment for r in records if r.impairment != link.impairment])
+        ]
+        if not differing:
+            return
+        link, others = differing[0]
+        fields = [
+            field
+            for field in IMPAIRMENT_FIELDS
+            if any(
+                getattr(other, field) != getattr(kept.impairment, field)
+                for kept, others in differing
+                for other in others
+            )
+        ]
+        ends = " and ".join(quoted(self._routers[end].name) for end in (link.a, link.b))
+        self.source.notice(
+            f"the {' and '.join(fields)} listed for {_counted(len(differing), 'link')} differ by"
+            " direction or among parallel links, but a link has one value for both directions;"
+            f" between {ends}, kept {_described(link.impairment)}"
+            f" and dropped {_described(others[0])}"
+        )
 
     def _with_positive_costs(self) -> list[LinkRecord]:
         """Shortest paths may loop over links that cost nothing, so 0 becomes the least cost."""
@@ -182,6 +222,11 @@ def _merged(links: list[Link]) -> Link:
     return Link(
         first.a, first.b, there, None if back in (there, math.inf) else back, best.impairment
     )
+
+
+def _described(impairment: Impairment) -> str:
+    values = stated(impairment, _UNIMPAIRED, IMPAIRMENT_FIELDS)
+    return ", ".join(f"{field} {text}" for field, text in values.items()) or "an unimpaired link"
 
 
 def _counted(count: int, noun: str) -> str:

@@ -1,228 +1,166 @@
-"""Edge lists: a link per row, with a header or as `A B [COST]`."""
+"""Tables of links. One whose header names the ends is read here, any other as a plain edge list."""
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator
 from itertools import islice, takewhile
 
 from topologies.errors import did_you_mean, quoted
-from topologies.model import MAX_LINKS
-from topologies.readers.attributes import Attributes, link_meaning
-from topologies.readers.builder import Builder, one_line
-from topologies.readers.source import Source
-from topologies.readers.table import (
-    DELIMITERS,
-    Header,
-    column_key,
-    find_header,
-    rows,
-    unescape_name,
+from topologies.readers import plain_edge_list
+from topologies.readers.attributes import link_meaning
+from topologies.readers.builder import Builder
+from topologies.readers.link_columns import (
+    could_name_router,
+    end_columns,
+    is_port_title,
+    lists_neighbours,
+    names_ends,
 )
+from topologies.readers.link_rows import (
+    ALIGNED,
+    COMMENTS,
+    Cells,
+    LinkRow,
+    add_links,
+    drop_ports,
+    is_number,
+    renamed,
+    split_aligned,
+    split_rows,
+)
+from topologies.readers.source import Source
+from topologies.readers.table import DELIMITERS, Header, column_key, find_header
 
-Row = tuple[int, list[str]]
-
-_STEM = r"(?:node|router|site|city|switch|device|id|name)"
-_ENDS = [
-    re.compile(rf"(?:{_STEM}_?)?(?:{words})(?:_?{_STEM})?|(?:{_STEM}|end|endpoint)_?(?:{marks})")
-    for words, marks in (
-        ("source|src|from|origin|start", "1|a"),
-        ("target|dst|dest|destination|to|end", "2|b|z"),
-    )
-]
-_NUMBER = re.compile(r"[-+]?[\d.,\uff0e]*\d(?:\s\d{3})*(?:[.,]\d*)?(?:[eE][-+]?[0-9]+)?")
-_ARROW = re.compile(r" (?:--|->|<->|-) ")
-_ATTRIBUTE = re.compile(r"""['"](\w+)['"]: *['"]?([^,'"}]*)""")
-_COMMENTS = ("#", "%", "//")
-_SAMPLE = 200
 _LINK_COLUMNS = ("cost", "weight", "delay", "latency", "jitter", "bandwidth", "capacity")
+_DOMAIN = re.compile(r"([^.(]+)(?:(?:\.[A-Za-z][\w-]*)+(?:\(\w+\))?|\(\w+\))")
+"""LLDP and CDP add a neighbour's domain, or its serial number."""
 
 
 def read(builder: Builder) -> None:
     source = builder.source
-    header = find_header(source, lambda cells: _end_columns(cells) is not None, DELIMITERS + " ")
-    if header and (ends := _end_columns(header.cells)):
-        body = _limited(_rows(source, header.delimiter, header.line), builder)
-        body = [row for row in body if row[1] != header.cells]
+    header = (
+        find_header(source, _is_header, DELIMITERS)
+        or _aligned_header(source)
+        or find_header(source, _is_header, " ")
+    )
+    if header and (ends := end_columns(header.cells)):
+        body = split_rows(builder, header.delimiter, header.line)
         if _is_really_header(header, ends, body, source):
-            _read_titled(builder, (header.line, header.cells), ends, body)
+            _read_titled(builder, header, ends, body)
             return
-    _read_untitled(builder, _limited(_rows(source, _delimiter(source), 0), builder))
+    if titled := plain_edge_list.read(builder):
+        _read_titled(builder, titled[0], (0, 1), titled[1])
 
 
-def _end_columns(titles: list[str]) -> tuple[int, int] | None:
-    keys = [column_key(title[:100]) for title in titles]
-    a, b = ([i for i, key in enumerate(keys) if end.fullmatch(key)] for end in _ENDS)
-    return (a[0], b[0]) if a and b and not any(map(_is_number, titles)) else None
+def _is_header(cells: list[str]) -> bool:
+    return names_ends(cells) and not any(map(is_number, cells))
+
+
+def _aligned_header(source: Source) -> Header | None:
+    """A header whose titles have spaces in them, as a router prints its neighbours."""
+    for line, text in islice(source.lines(COMMENTS), 50):
+        cells = split_aligned(text)
+        if any(" " in cell for cell in cells) and _is_header(cells):
+            return Header(line, ALIGNED, cells)
+    return None
 
 
 def _is_really_header(
-    header: Header, ends: tuple[int, int], body: list[Row], source: Source
+    header: Header, ends: tuple[int, int], body: list[Cells], source: Source
 ) -> bool:
     """`links from Oslo to Rome` is a title, and `node1 node2` is a link if either is met again."""
-    if header.delimiter == " " and body and len(body[0][1]) != len(header.cells):
+    if header.delimiter == " " and body and len(body[0].cells) != len(header.cells):
         return False
-    titles = {header.cells[end] for end in ends}
-    above = list(takewhile(lambda numbered: numbered[0] < header.line, source.lines(_COMMENTS)))
-    others = [text.split(header.delimiter) for _, text in above] + [cells for _, cells in body]
-    if not all(map(titles.isdisjoint, others)):
+    titles = [header.cells[end] for end in ends]
+    routers = {cell.casefold() for _, cells in body if cells != header.cells for cell in cells}
+    above = list(takewhile(lambda numbered: numbered[0] < header.line, source.lines(COMMENTS)))
+    met_above = {
+        cell.strip(' "').casefold(): line
+        for line, text in above
+        if len(cells := text.split(header.delimiter)) > max(ends) and all(cells[i] for i in ends)
+        for cell in (cells[ends[0]], cells[ends[1]])
+    }
+    recur = any(title.casefold() in routers or title.casefold() in met_above for title in titles)
+    doubtful = all(map(could_name_router, titles)) and not any(
+        link_meaning(title) or is_port_title(title) for title in header.cells
+    )
+    # `A,B` is a link, but `A,B,cost` and `u,v` are headers.
+    letters = len(keys := "".join(map(column_key, titles))) == 2 and keys != "uv"
+    if (recur and met_above) or (doubtful and (recur or letters or not body)):
         return False
-    if above or any(title[-1].isdigit() for title in titles):
+    if met_above.keys() & routers:
+        message = "looks like a header, but there are links above it; move it to the top"
+        raise source.error(message, header.line)
+    if above or doubtful or recur:
         source.notice("read as the header, so the links start below it", header.line)
     return True
 
 
-def _rows(source: Source, delimiter: str, after: int) -> Iterator[Row]:
-    if delimiter != " ":
-        table = rows(source, delimiter, after)
-        return (row for row in table if not row[1][0].startswith(_COMMENTS[1:]))
-    return ((n, _words(text)) for n, text in source.lines(_COMMENTS) if n > after)
+def _read_titled(
+    builder: Builder, header: Header, ends: tuple[int, int], body: list[Cells]
+) -> None:
+    source, titles = builder.source, header.cells
+    _check_titles(header, ends, source)
+    others = [cells for _, cells in body if cells != titles]
+    routers = {cells[end] for cells in others for end in ends if end < len(cells)}
+    if routers.isdisjoint(titles[end] for end in ends):  # files joined end to end
+        body = [row for row in body if row.cells != titles]
+    links = [_link(row, header, ends, source) for row in body]
+    if not any(map(is_port_title, titles)):
+        links = drop_ports(links, source)
+    if lists_neighbours(titles[ends[1]]):
+        links = _by_local_names(links, source)
+    add_links(builder, links)
 
 
-def _words(text: str) -> list[str]:
-    """Split at spaces, keeping whole a quoted name and the dictionary that networkx writes."""
-    text = text[:10_000].partition(" #")[0]
-    words = re.findall(r'\{.*|"[^"]*"|\S+', _ARROW.sub(" ", text, count=1))
-    return [word.strip('"') for word in words]
-
-
-def _limited(table: Iterable[Row], builder: Builder) -> list[Row]:
-    body = list(islice(table, MAX_LINKS + _SAMPLE))
-    if len(body) == MAX_LINKS + _SAMPLE:
-        builder.check_size(0, len(body), body[-1][0])
-    return body
-
-
-def _delimiter(source: Source) -> str:
-    """The one under which most of the top rows look like links."""
-    sample = [text[:1000] for _, text in islice(source.lines(_COMMENTS), _SAMPLE)]
-
-    def links(delimiter: str) -> int:
-        unquoted = (re.sub(r'"([^"]*)"', _as_word, text) for text in sample)
-        split = (_words(text) if delimiter == " " else text.split(delimiter) for text in unquoted)
-        return sum(_is_link([cell.strip() for cell in cells]) for cells in split)
-
-    # A comma is no delimiter in "A B 1,5" or in Rocketfuel's "Perth,+Australia".
-    separating = re.search(r"(?<![0-9]),(?!\+)|,(?![0-9+])", "\n".join(sample))
-    return max("\t;,| " if separating else "\t;| ,", key=links)
-
-
-def _as_word(cell: re.Match[str]) -> str:
-    return "1" if _is_number(cell[1]) else "x"
-
-
-def _is_link(cells: list[str]) -> bool:
-    third = cells[2] if len(cells) > 2 else ""
-    return len(cells) > 1 and all(cells[:2]) and (third[:1] in "{" or _is_number(third))
-
-
-def _is_number(text: str) -> bool:
-    return len(text) < 100 and bool(_NUMBER.fullmatch(text))
-
-
-def _read_titled(builder: Builder, header: Row, ends: tuple[int, int], body: list[Row]) -> None:
-    source = builder.source
-    header_line, titles = header
-    unused = [t for i, t in enumerate(titles) if t and i not in ends and not link_meaning(t)]
+def _check_titles(header: Header, ends: tuple[int, int], source: Source) -> None:
+    titles = header.cells
+    for title, count in Counter(filter(link_meaning, titles)).items():
+        if count > 1:
+            raise source.error(f"has {count} columns {quoted(title)}; keep one", header.line)
+    unused = [
+        title
+        for place, title in enumerate(titles)
+        if title and place not in ends and not link_meaning(title) and not is_port_title(title)
+    ]
     if unused:
         hint = max(did_you_mean(title, _LINK_COLUMNS, cutoff=0.75) for title in unused[:5])
         source.notice(
-            f"ignored the columns {', '.join(map(quoted, unused[:5]))}{hint}", header_line
+            f"read the links from {quoted(titles[ends[0]])} to {quoted(titles[ends[1]])}, and"
+            f" ignored the columns {', '.join(map(quoted, unused[:8]))}{hint}",
+            header.line,
         )
-    links = []
-    for line, cells in body:
-        if len(cells) <= max(ends) or not all(cells[end] for end in ends):
-            raise source.error("a link needs two routers; is the file cut off?", line)
-        if any(cells[len(titles) :]):
-            raise source.error("has more values than the header has columns; use quotes", line)
-        links.append((line, cells[ends[0]], cells[ends[1]], dict(zip(titles, cells, strict=False))))
-    _add_links(builder, links)
 
 
-def _read_untitled(builder: Builder, body: list[Row]) -> None:
-    source = builder.source
-    for _, cells in body:
-        while not cells[-1] and len(cells) > 1:
-            cells.pop()
-    widths = Counter(len(cells) for _, cells in body if _is_link(cells))
-    if sum(widths.values()) * 2 < len(body) or not widths:
-        raise source.error('is in no format that aggcast knows; the simplest is lines of "A B"')
-    width = widths.most_common(1)[0][0]
-    if width > 3 and width == len(body) and all(_is_number(cell) for cell in body[0][1]):
-        raise source.error('looks like an adjacency matrix; list the links as lines of "A B"')
-    first = next(i for i, (_, cells) in enumerate(body) if _starts_links(cells, width))
-    first += first == 0 and _is_count_row(body)
-    preamble, body = body[:first], body[first:]
-    if preamble and _is_header(preamble[-1][1], width, body):
-        if any(map(link_meaning, preamble[-1][1][:2])):
-            raise source.error('needs the columns "source" and "target"', preamble[-1][0])
-        _read_titled(builder, preamble[-1], (0, 1), body)
-        return
-    _check_preamble(builder, preamble, body)
-    if width > 3:
-        source.notice("took column 3 as the cost and ignored the rest; a header can name them")
-    _add_links(builder, [_untitled_link(row, width, row is body[-1], source) for row in body])
+def _link(row: Cells, header: Header, ends: tuple[int, int], source: Source) -> LinkRow:
+    (line, cells), titles = row, header.cells
+    if len(cells) <= max(ends) or not all(cells[end] for end in ends):
+        raise source.error("a link needs two routers; is the file cut off?", line)
+    if any(cells[len(titles) :]) or any(
+        cell and not title
+        for title, cell in zip(titles[min(ends) :], cells[min(ends) :], strict=False)
+    ):
+        raise source.error("has more values than the header has columns; use quotes", line)
+    if header.delimiter == ALIGNED and len(cells) < len(titles):
+        message = f"has {len(cells)} of {len(titles)} columns, and spaces do not show which"
+        raise source.error(f"{message}; write - for an empty cell", line)
+    values = {
+        title: cell for title, cell in zip(titles, cells, strict=False) if link_meaning(title)
+    }
+    return LinkRow(line, cells[ends[0]], cells[ends[1]], values)
 
 
-def _starts_links(cells: list[str], width: int) -> bool:
-    return _is_link(cells) and len(cells) >= min(width, 3)
-
-
-def _is_header(cells: list[str], width: int, body: list[Row]) -> bool:
-    names_recur = any(name in cells[:2] for _, row in body for name in row[:2])
-    return len(cells) == width > 2 and not any(map(_is_number, cells)) and not names_recur
-
-
-def _is_count_row(body: list[Row]) -> bool:
-    """A first row of "ROUTERS LINKS" looks like a link; only its being true gives it away."""
-    names = {name for _, cells in body[1:] for name in cells[:2]}
-    return len(body) > 3 and body[0][1] == [str(len(names)), str(len(body) - 1)]
-
-
-def _check_preamble(builder: Builder, preamble: list[Row], body: list[Row]) -> None:
-    """Above the links may stand a title, and the counts of routers and links."""
-    counts: list[int] = []
-    for line, cells in preamble:
-        if all(re.fullmatch("[0-9]{1,12}", cell) for cell in cells):
-            counts += map(int, cells)
-            if len(cells) == 2:
-                builder.source.notice("read as the counts of routers and links", line)
-        elif any(cell in row[:2] for cell in cells[:2] for _, row in body[:_SAMPLE]):
-            message = f'expected "A B COST" like the rows below, found {quoted(" ".join(cells))}'
-            raise builder.source.error(message, line)
-        else:
-            builder.source.notice(f"skipped the title {quoted(' '.join(cells))}", line)
-    if len(counts) == 2 and len(body) != 2 * counts[1]:  # some list each link both ways
-        builder.expect("links", counts[1], len(body))
-
-
-def _untitled_link(
-    row: Row, width: int, last: bool, source: Source
-) -> tuple[int, str, str, dict[str, str]]:
-    line, cells = row
-    if not _is_link(cells) or (len(cells) < min(width, 3)):
-        form = "A B COST" if width > 2 else "A B"
-        hint = "is the file cut off?" if last else "quote a name that has spaces"
-        raise source.error(f'expected "{form}", found {quoted(" ".join(cells))}; {hint}', line)
-    third = cells[2] if len(cells) > 2 else ""
-    if third.startswith("{") and not third.endswith("}"):
-        raise source.error('a "{" is never closed; is the file cut off?', line)
-    values = dict(_ATTRIBUTE.findall(third)) if third.startswith("{") else {"cost": third}
-    return line, cells[0], cells[1], values
-
-
-def _add_links(builder: Builder, links: list[tuple[int, str, str, dict[str, str]]]) -> None:
-    """A row is one direction if the opposite row exists. Names that differ in case are one."""
-    attributes = Attributes(builder)
-    spellings: dict[str, str] = {}
-    respelt = False
-    for line, *ends, values in links:
-        names = []
-        for end in ends:
-            typed = one_line(unescape_name(str(end)))
-            names.append(spellings.setdefault(typed.casefold(), typed))
-            builder.mention(names[-1], line)
-            if typed != names[-1] and not respelt:
-                respelt = True
-                builder.source.notice(f"took {quoted(typed)} for {quoted(names[-1])}", line)
-        attributes.add_edge(names[0], names[1], values, line, directed=True)
-    attributes.finish()
+def _by_local_names(links: list[LinkRow], source: Source) -> list[LinkRow]:
+    """A router may be `R2` on its own rows, and `R2.example.net` on its neighbours'."""
+    local = {link.a.casefold() for link in links}
+    known = local | {link.b.casefold() for link in links}
+    names = {}
+    for link in links:
+        parts = re.split(r"[\s,;|]+", link.b.casefold())
+        listed = known.issuperset(parts) or (re.search("[,;|]", link.b) and known & set(parts))
+        if listed and len(parts) > 1 and link.b.casefold() not in local:
+            message = f"{quoted(link.b)} is a list of neighbours; give each a row of its own"
+            raise source.error(message, link.line)
+        for end in (link.a, link.b):
+            if (match := _DOMAIN.fullmatch(end)) and match[1].casefold() in known:
+                names[end] = match[1]
+    return renamed(links, names, "another name of", source)

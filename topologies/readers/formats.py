@@ -11,16 +11,21 @@ from topologies.model import Topology
 from topologies.readers import (
     aggcast_yaml,
     brite,
+    cml,
     containerlab,
     dot,
     edge_list,
     gml,
+    gns3,
     graphml,
+    inet,
     matrix_market,
+    netlab,
     node_link,
     repetita,
     rocketfuel,
     sndlib,
+    unread_formats,
 )
 from topologies.readers.builder import Builder
 from topologies.readers.source import Source
@@ -37,14 +42,22 @@ def read_topology(source: Source) -> Topology:
 
 
 def _recognise(source: Source) -> Reader:
+    if source.is_sheet:
+        return edge_list.read
     head = "\n".join(text[:500] for _, text in islice(source.lines(("#", "//")), 100))
     head = re.sub(r"(?s)\A/\*.*?\*/\s*", "", head)
     if not head:
         raise source.error("holds nothing but comments; is it cut off?")
+    unread_formats.refuse_by_start(source, head)
     for signature, reader in _SIGNATURES:
         if re.search(signature, head, re.IGNORECASE | re.MULTILINE):
             return reader
-    return _EXTENSIONS.get(PurePath(source.name).suffix.lower(), edge_list.read)
+    if inet.recognises(source):
+        return inet.read
+    if reader_of_extension := _EXTENSIONS.get(PurePath(source.name).suffix.lower()):
+        return reader_of_extension
+    unread_formats.refuse_by_lines(source, head)
+    return edge_list.read
 
 
 def _read_xml(builder: Builder) -> None:
@@ -54,7 +67,7 @@ def _read_xml(builder: Builder) -> None:
     elif root.tag == "network":
         sndlib.read_tree(root, builder)
     else:
-        raise builder.source.error(f"is XML of the kind {quoted(root.tag)}, not GraphML or SNDlib")
+        raise unread_formats.xml_refusal(builder.source, root.tag)
 
 
 def _read_json(builder: Builder) -> None:
@@ -66,7 +79,10 @@ def _read_json(builder: Builder) -> None:
     root = node_link.parse_json(source)
     if not isinstance(root, dict):
         raise source.error('expected a JSON object with "nodes" and "links"')
-    if "nodes" in root:
+    unread_formats.refuse_by_keys(source, root)
+    if gns3.recognises(root):
+        gns3.read_tree(root, builder)
+    elif "nodes" in root and "lab" not in root:
         node_link.read_tree(root, builder)
     elif "edges" in root or "directed" in root:
         near = next((key for key in root if did_you_mean(key, ["nodes"])), None)
@@ -79,7 +95,15 @@ def _read_json(builder: Builder) -> None:
 
 def _read_yaml(builder: Builder) -> None:
     root = parse_yaml(builder.source)
-    (containerlab if root.get("topology") else aggcast_yaml).read_tree(root, builder)
+    unread_formats.refuse_by_keys(builder.source, root.mapping())
+    if root.get("topology"):
+        containerlab.read_tree(root, builder)
+    elif cml.recognises(root):
+        cml.read_tree(root, builder)
+    elif netlab.recognises(root):
+        netlab.read_tree(root, builder)
+    else:
+        aggcast_yaml.read_tree(root, builder)
 
 
 _SIGNATURES: list[tuple[str, Reader]] = [
@@ -93,12 +117,14 @@ _SIGNATURES: list[tuple[str, Reader]] = [
     (r"^(creator\s.*\s)?graph\s*\[", gml.read),
     (r"\A(-[0-9]+\s+=.*\n)*[0-9]+\s+@.*->", rocketfuel.read_cch),
     (r"\A\S+,\+\S+[0-9] \S+[0-9] [0-9.]+$", rocketfuel.read_intra),
-    (r"\A(---|%YAML)|^(routers|links|topology) *: *($|[\[{#&])|\Aversion *: *[0-9]+$", _read_yaml),
+    (r"\A(---$|--- [#{!]|%YAML)|\Aversion *: *[0-9]+$", _read_yaml),
+    (r"^(routers|links|topology|nodes|lab|annotations|groups|plugin) *: *($|[\[{#&])", _read_yaml),
 ]
 _EXTENSIONS: dict[str, Reader] = {
     ".yaml": _read_yaml,
     ".yml": _read_yaml,
     ".json": _read_json,
+    ".gns3": _read_json,
     ".xml": _read_xml,
     ".graphml": _read_xml,
     ".gml": gml.read,

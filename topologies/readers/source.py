@@ -4,11 +4,12 @@ import codecs
 import re
 import unicodedata
 from collections.abc import Callable, Collection, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from types import TracebackType
 
 from topologies.errors import InputError
+from topologies.readers.workbook import HeaderTest, sheet_as_csv
 
 MAX_NESTING = 50
 MAX_VALUES = 3_000_000
@@ -30,8 +31,14 @@ _CODE_PAGES = (
 _PACKED = {
     b"\x1f\x8b": "is compressed with gzip; unpack it first",
     b"\xfd7zXZ": "is compressed with xz; unpack it first",
-    b"PK\x03\x04": "is a zip archive or a spreadsheet; unpack it, or save it as CSV",
-    b"\xd0\xcf\x11\xe0": "is an Excel workbook; save it as CSV",
+    b"\x28\xb5\x2f\xfd": "is compressed with zstd; unpack it first",
+    b"BZh91AY": "is compressed with bzip2; unpack it first",
+    b"\xd0\xcf\x11\xe0": "is an old (.xls) or encrypted Office file; save it as .xlsx or CSV",
+    b"%PDF-": "is a PDF document, which aggcast does not read",
+    b"\x89PNG": "is a PNG image, which aggcast does not read",
+    b"\xff\xd8\xff": "is a JPEG image, which aggcast does not read",
+    b"SQLite format 3": "is an SQLite database; export the table as CSV",
+    b"version https://git-lfs": "is only a Git LFS pointer; fetch the file with `git lfs pull`",
 }
 _DECLARED = re.compile(rb"""\s*<\?xml[^>]{0,80}encoding=["']([\w.-]{1,30})["']""")
 _STRAY = re.compile("[\udc80-\udcff]")
@@ -44,10 +51,15 @@ def ignore(notice: str) -> None:
 
 @dataclass(frozen=True)
 class Source:
+    """The text of a user's file, and the way to errors and notices that name a place in it."""
+
     name: str
     text: str
     """In Unicode's composed form, with every line ending a line feed."""
     notify: Notify = ignore
+    is_sheet: bool = False
+    """The text is a workbook's sheet, as CSV with a line for each row."""
+    _noticed: set[str] = field(default_factory=set, compare=False, repr=False)
 
     def place(self, line: int | None) -> str:
         return f"{self.name} line {line}" if line else self.name
@@ -57,6 +69,12 @@ class Source:
 
     def notice(self, message: str, line: int | None = None) -> None:
         self.notify(f"{self.place(line)}: {message}")
+
+    def notice_once(self, kind: str, message: str, line: int | None = None) -> None:
+        """Give only the first notice of a kind, however many lines have it."""
+        if kind not in self._noticed:
+            self._noticed.add(kind)
+            self.notice(message, line)
 
     def at(self, line: int | None) -> "_At":
         """A context in which an `InputError` gains this file and line."""
@@ -115,11 +133,18 @@ class _At:
 
 
 def read_source(
-    path: Path, limit: int, notify: Notify, names: Collection[str] = (), *, controls: bool = False
+    path: Path,
+    limit: int,
+    notify: Notify,
+    names: Collection[str] = (),
+    *,
+    controls: bool = False,
+    sheet: HeaderTest | None = None,
 ) -> Source:
     """Read at most `limit` bytes. The `names` that the file may hold tell code pages apart.
 
-    With `controls`, control characters are kept, as a terminal's log has them.
+    With `controls`, control characters are kept, as a terminal's log has them. Of a workbook with
+    several sheets, the one is read that has a row which `sheet` accepts as its header.
     """
     too_large = f"{path}: is larger than {limit >> 20} MiB, which is the limit"
     try:
@@ -132,7 +157,12 @@ def read_source(
     if len(data) > limit:
         raise InputError(too_large)
     blank = Source(str(path), "", notify)
-    text = _decode(data, blank, names).replace("\ufeff", "").rstrip("\x1a\x00")
+    if is_sheet := data.startswith(b"PK\x03\x04"):
+        with blank.at(None):
+            text = sheet_as_csv(data, limit, sheet, blank.notice)
+    else:
+        text = _decode(data, blank, names)
+    text = text.replace("\ufeff", "").replace("\u200b", "").rstrip("\x1a\x00")
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     text = text.replace("\x00\n", "\n")  # BRITE ends its model line with a NUL
     text = text.replace("\xa0", " ")
@@ -143,7 +173,7 @@ def read_source(
     if not controls and (control := _CONTROL.search(text)):
         line = text.count("\n", 0, control.start()) + 1
         raise blank.error(f"is binary, or holds a control character ({ord(control[0]):#04x})", line)
-    return Source(str(path), unicodedata.normalize("NFC", text), notify)
+    return Source(str(path), unicodedata.normalize("NFC", text), notify, is_sheet)
 
 
 def _decode(data: bytes, source: Source, names: Collection[str]) -> str:

@@ -2,7 +2,8 @@
 
 import csv
 import re
-from collections.abc import Callable, Iterator
+import unicodedata
+from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from itertools import islice
@@ -19,11 +20,16 @@ _TO_ESCAPE = re.compile(r"^[-=+@#%/']|[|\\]")
 _ESCAPED = re.compile(r"\\([-=+@#%/'|\\])")
 _POINTED = re.compile(r"([1-9][0-9]{0,2}\.[0-9]{3}) ?[A-Za-z/]*")
 _DECIMAL_COMMA = re.compile(r'(?m)(?:^|[;\t|])[" ]*+[0-9.]++,[0-9]++[ A-Za-z/%"]*+(?:[;\t|]|$)')
+_RULE = re.compile(r"[-=+:|, \t]*+")
+"""The line under a header that is drawn in text, as in Markdown."""
+_WORD_END = re.compile(r"(?<=[^\W_])(?=[\W_]|$)|(?<=[a-z])(?=[A-Z])")
 _NAME = re.compile(r"(?:\\.|[^|])+")
 
 
 @dataclass(frozen=True)
 class Header:
+    """The row of a table that holds the titles of its columns."""
+
     line: int
     delimiter: str
     cells: list[str]
@@ -39,7 +45,7 @@ def find_header(
     top = islice(source.lines(comments=()), _HEADER_WITHIN)
     for number, line in sorted(top, key=lambda numbered: numbered[1].startswith(("#", "%"))):
         line = line[:10_000]
-        for delimiter in delimiters:
+        for delimiter in "," if source.is_sheet else delimiters:
             if fits(_header_cells(line, delimiter)):
                 # Stripping the line took the tabs of leading empty columns with it.
                 whole = next(text for n, text in source.whole_lines() if n == number)[:10_000]
@@ -64,7 +70,7 @@ def rows(source: Source, delimiter: str, after: int = 0) -> Iterator[tuple[int, 
         for number, line in source.whole_lines():
             if len(line) > 4 * _LONGEST_CELL:
                 raise source.error("is longer than any row may be", number)
-            if number > after and (start or not line.lstrip().startswith("#")):
+            if number > after and (start or not (line.lstrip().startswith("#") or is_rule(line))):
                 start = start or number
                 yield line
         ended = True
@@ -81,6 +87,10 @@ def rows(source: Source, delimiter: str, after: int = 0) -> Iterator[tuple[int, 
             start = 0
     except csv.Error as error:
         raise source.error(f"not valid CSV: {error}", start) from None
+
+
+def is_rule(line: str) -> bool:
+    return ("---" in line or "===" in line) and bool(_RULE.fullmatch(line.rstrip()))
 
 
 class _Points:
@@ -108,7 +118,24 @@ class _Points:
 @lru_cache(1024)
 def column_key(title: str) -> str:
     """`Delay (ms)` becomes `delay_ms`."""
-    return re.sub(r"[^\w/%]+", "_", title.lower().replace("µ", "u")).strip("_")
+    plain = unicodedata.normalize("NFKC", title).lower().replace("μ", "u")
+    return re.sub(r"[^\w/%]+", "_", plain).strip("_")
+
+
+def split_title(title: str, units: Mapping[str, Collection[str]]) -> tuple[str, str] | None:
+    """A title as one of the keys of `units`, and the unit that follows it, in its own case.
+
+    `Rate (MB/s)`, `rate_MB/s` and `Rate in MB per s` all give `("rate", "MB/s")`.
+    """
+    title = unicodedata.normalize("NFKC", title[:100])
+    for end in reversed([match.start() for match in _WORD_END.finditer(title)]):
+        if (key := column_key(title[:end])) in units:
+            words = re.findall(r"[^\W_]+|%|(?<=\w)/", title[end:])
+            words = words[1:] if words[:1] in (["in"], ["In"], ["IN"]) else words
+            unit = "".join("/" if word.lower() == "per" else word for word in words)
+            if not unit or re.sub("^([kmgt]i)b(ps|/s)$", r"\1byte/s", unit.lower()) in units[key]:
+                return key, unit
+    return None
 
 
 def escape_name(name: str) -> str:

@@ -14,15 +14,22 @@ from topologies.readers.source import MAX_NESTING, MAX_VALUES, Source
 
 _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 _TAB_INDENT = re.compile(r"(?m)^\t++(?= *[^\s#])")
+_THOUSANDS = re.compile(r"[1-9][0-9]{0,2}(,[0-9]{3})+ ?[A-Za-z/]*")
+_ZEROS_AFTER_COMMA = re.compile(r"[0-9],0[0-9]")
+_DECIMAL_COMMA = re.compile(r"[0-9]+,[0-9]+ ?[A-Za-z/%]*")
 
 
 @dataclass(slots=True)
 class Node:
+    """A YAML scalar, list or mapping, with the line that it starts on."""
+
     value: "str | list[Node] | dict[str, Node]"
     line: int
     size: int = 1
     plain: bool = False
     """A scalar without quotes."""
+    tight: bool = False
+    """A scalar that follows another with only a comma between them, as the 2 in `[1,2]`."""
 
     @property
     def is_null(self) -> bool:
@@ -30,6 +37,45 @@ class Node:
 
     def get(self, key: str) -> "Node | None":
         return self.value.get(key) if isinstance(self.value, dict) else None
+
+    def items(self) -> "list[Node]":
+        """The items of a list. Any other value stands for a list of itself, and null for none."""
+        if isinstance(self.value, list):
+            return self.value
+        return [] if self.is_null else [self]
+
+    def mapping(self) -> "dict[str, Node]":
+        return self.value if isinstance(self.value, dict) else {}
+
+    def text_at(self, *keys: str) -> str:
+        """The scalar at the end of a path of keys, or nothing."""
+        if keys:
+            return below.text_at(*keys[1:]) if (below := self.get(keys[0])) else ""
+        return self.value.strip() if isinstance(self.value, str) and not self.is_null else ""
+
+
+def check_commas(numbers: Node, source: Source) -> None:
+    """Refuse a list such as `[1,000, 10,000]`, which YAML splits at every comma."""
+    runs: list[str] = []
+    for item in numbers.items():
+        runs.append(f"{runs.pop()},{item.value}" if item.tight and runs else item.text_at())
+    pairs_only = all(run.count(",") <= 1 for run in runs)
+    for run in runs:
+        thousands = _THOUSANDS.fullmatch(run)
+        as_list = run.replace(",", ", ")
+        if _ZEROS_AFTER_COMMA.search(run) or (thousands and len(runs) > 1):
+            number = "without commas"
+        elif len(runs) > 1 and pairs_only and _DECIMAL_COMMA.fullmatch(run):
+            number = f"with a point, as {run.replace(',', '.')}"
+        else:
+            if thousands:
+                source.notice(f"read {quoted(run)} as the list {as_list}", numbers.line)
+            continue
+        raise source.error(
+            f"the comma in {quoted(run)} separates the values of a list; write a number {number},"
+            " and put a space after each comma between values",
+            numbers.line,
+        )
 
 
 def parse_yaml(source: Source) -> Node:
@@ -65,12 +111,17 @@ class _Tree:
         self._open: list[tuple[list[Node], int, str | None, int]] = []
         self._anchors: dict[str, Node] = {}
         self._values = 0
+        self._after_comma: tuple[int, int] | None = None
 
     def take(self, event: yaml.Event) -> None:
         line = event.start_mark.line + 1 if event.start_mark else 0
         if isinstance(event, yaml.ScalarEvent):
             self._values += 1
-            self._place(Node(event.value, line, plain=not event.style), event.anchor)
+            node = Node(event.value, line, plain=not event.style)
+            if event.start_mark and event.end_mark:
+                node.tight = node.plain and (line, event.start_mark.column) == self._after_comma
+                self._after_comma = line, event.end_mark.column + 1
+            self._place(node, event.anchor)
         elif isinstance(event, yaml.CollectionStartEvent):
             if len(self._open) == MAX_NESTING:
                 raise self._source.too_deep(line)

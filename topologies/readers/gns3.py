@@ -1,0 +1,69 @@
+"""GNS3 projects, of versions 1 to 3. Every node is a router, whatever its type."""
+
+from typing import Any
+
+from topologies.errors import quoted
+from topologies.readers.attributes import Attributes
+from topologies.readers.builder import Builder
+from topologies.readers.source import Source
+
+
+def recognises(root: dict[str, Any]) -> bool:
+    """containerlab has a "topology" too, but its nodes are a mapping."""
+    match root:
+        case {"topology": {"nodes": list()}} | {"topology": dict(), "type": "topology"}:
+            return True
+    return False
+
+
+def read_tree(root: dict[str, Any], builder: Builder) -> None:
+    source, topology = builder.source, root["topology"]
+    attributes = Attributes(builder, strict=True)
+    if isinstance(name := root.get("name"), str):
+        builder.name = name
+    for number, node in enumerate(_list(topology, "nodes", source), 1):
+        match node:
+            case {"node_id": str(key), "name": str(name)}:
+                pass
+            case {"id": str(key), "properties": {"name": str(name)}}:  # version 1
+                pass
+            case _:
+                raise source.error(f'node {number} needs a "node_id" and a "name"')
+        attributes.add_node(key, {"name": name}, None)
+    suspended = 0
+    for number, link in enumerate(_list(topology, "links", source), 1):
+        match link:
+            case {"suspend": True}:
+                suspended += 1
+            case {"nodes": [{"node_id": str(a)}, {"node_id": str(b)}]} | {
+                "source_node_id": str(a),
+                "destination_node_id": str(b),
+            }:
+                attributes.add_edge(a, b, _filters(link, source), None, directed=False)
+            case _:
+                raise source.error(f'link {number} needs two "nodes", each with a "node_id"')
+    if suspended:
+        source.notice(f"left out the suspended links ({suspended})")
+    attributes.finish()
+
+
+def _list(topology: dict[str, Any], key: str, source: Source) -> list[Any]:
+    if not isinstance(items := topology.get(key, []), list):
+        raise source.error(f'"{key}" must be a list')
+    return items
+
+
+def _filters(link: dict[str, Any], source: Source) -> dict[str, str]:
+    values: dict[str, str] = {}
+    filters = link.get("filters")
+    for kind, numbers in filters.items() if isinstance(filters, dict) else ():
+        match kind, numbers:
+            case "delay", [str(delay), str(jitter)]:
+                values |= {"delay_ms": delay, "jitter_ms": jitter}
+            case "delay", [str(delay)]:
+                values["delay_ms"] = delay
+            case "packet_loss", [str(percent)]:
+                values["loss_%"] = percent
+            case _:
+                source.notice_once(kind, f"ignored the links' filter {quoted(kind)}")
+    return values

@@ -1,0 +1,43 @@
+"""Link ends that name a port beside the router, such as `R1:Gi0/0`."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+
+_KINDS = (
+    "[a-z]*ethernet|[a-z]*gig[a-z]*|eth?|ether|gi|fa|te|fo|hu|twe?|ge|xe|serial|se|swp|enp|ens|eno"
+    "|port-?channel|bundle-ether|po|ae|bond|pos|mgmt"
+)
+_NUMBERS = r"[- ]?[0-9]+(?:[-/:.s][0-9]+)*+"
+_CERTAIN = re.compile(
+    rf"""(.+?)(?:
+        \s*:\s*(?:(?:{_KINDS}|e){_NUMBERS}|[a-z-]*[0-9]+(?:/[a-z]?[0-9]+)+[.:0-9]*)
+        | (?:\s+[-/]\s+|[-_./\s]\s*)(?:{_KINDS}|[efgs])[- ]?[0-9]+(?:/[0-9]+)+[.:0-9]*
+        | \s*[(\[](?:{_KINDS}|[efgs]){_NUMBERS}[)\]]
+    )""",
+    re.IGNORECASE | re.VERBOSE,
+)
+_POSSIBLE = re.compile(
+    rf"([^:]+?)\s*:[^:]+|(.+?)[-_./\s]\s*(?:{_KINDS}|port|[efgps]){_NUMBERS}", re.IGNORECASE
+)
+
+
+def without_ports(links: Sequence[tuple[str, str]]) -> dict[str, str]:
+    """The router of each end that names a port.
+
+    `R1:Gi0/0` can only be a port. `nyc:1` and `nyc-ge1` could be routers, so they count as ports
+    only if the whole table reads that way: every end has such a form and is on one link, as a
+    port is, and the links meet at routers only once the ports are gone.
+    """
+    ends = dict.fromkeys(end for link in links for end in link if len(end) <= 300)
+    routers = {end: match[1] for end in ends if (match := _CERTAIN.fullmatch(end))}
+    possible = {}
+    for end in ends.keys() - routers.keys():
+        if not (match := _POSSIBLE.fullmatch(end)):
+            return routers
+        possible[end] = match[1] or match[2]
+    every = routers | possible
+    uses = Counter(end for link in set(map(frozenset, links)) for end in link)
+    meet = len(set(every.values())) < len(every)
+    loops = any(every.get(a) == every.get(b) for a, b in links)
+    return every if meet and max(uses.values()) == 1 and not loops else routers
