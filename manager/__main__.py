@@ -7,10 +7,11 @@ from pathlib import Path
 
 from manager.daemon import ManagerOptions, serve
 from manager.schemes import SchemeChoice, parse_settings
+from manager.schemes.loading import load_from_flags
 from routerd.shell import add_daemon_flags, port_number, run_daemon
 from topologies.errors import InputError
 from topologies.loading import load_topology
-from topologies.units import parse_rate
+from topologies.units import parse_fraction, parse_rate
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -21,7 +22,11 @@ def _parser() -> argparse.ArgumentParser:
     add("--scheme", default="lra", help="default: %(default)s")
     add("--tree", help="source, shared or bidir")
     add("--set", action="append", default=[], metavar="KEY=VALUE", help="a setting of the scheme")
-    add("--on-full", choices=("tunnel", "reject"), default="tunnel", help="default: %(default)s")
+    add("--on-full", default="tunnel", help="tunnel (the default), reject or bypass")
+    add("--paths", default="first", help="first (the default), hash or least-loaded")
+    add("--max-utilisation", metavar="80%", help="trees go round a link that would carry more")
+    add("--scheme-path", action="append", default=[], help=argparse.SUPPRESS)
+    add("--scheme-code", help=argparse.SUPPRESS)
     add("--seed", type=int, default=0, help="for the scheme's random choices")
     add("--api-port", type=port_number, default=0, help="default: any free port")
     add("--groups-only", action="store_true", help="forget changed links and running traffic")
@@ -31,13 +36,25 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
+def _choice(flags: argparse.Namespace) -> SchemeChoice:
+    return SchemeChoice(
+        flags.scheme,
+        flags.tree,
+        parse_settings(flags.set),
+        flags.on_full,
+        flags.seed,
+        flags.paths,
+        None if flags.max_utilisation is None else parse_fraction(flags.max_utilisation),
+        load_from_flags(flags.scheme_path, flags.scheme_code) if flags.scheme_code else None,
+    )
+
+
 def main(argv: Sequence[str] | None = None) -> None:
     flags = _parser().parse_args(argv)
     try:
-        settings = parse_settings(flags.set)
         options = ManagerOptions(
             load_topology(flags.topology),
-            SchemeChoice(flags.scheme, flags.tree, settings, flags.on_full, flags.seed),
+            _choice(flags),
             flags.database,
             flags.secret_file,
             flags.host,

@@ -70,9 +70,9 @@ class ChangeQueue:
 
     def apply_some(self, ticket: int) -> bool:
         """Say whether anything was done. Hop-by-hop joins that take turns hold the queue up."""
-        scheme = self._controller.hop_by_hop
+        joins = self._controller.scheme.router_joins
         for done in range(_SLICE):
-            if not self._batches or (scheme and scheme.one_at_a_time and scheme.busy):
+            if not self._batches or (joins.one_at_a_time and joins.busy):
                 return done > 0
             batch = self._batches[0]
             try:
@@ -81,7 +81,7 @@ class ChangeQueue:
                     self._latest = None
                 elif batch.changes:
                     self._apply(batch, batch.changes.popleft())
-                elif scheme and scheme.busy:
+                elif joins.busy:
                     return done > 0
                 else:
                     self._batches.popleft().ticket = ticket
@@ -126,8 +126,8 @@ class ChangeQueue:
             if isinstance(change, HostChange) and change.present:
                 _check_limits(new, len(controller.groups) + (old is None))
             controller.put(new, batch.may_refuse)
-            if controller.hop_by_hop and old:
-                controller.hop_by_hop.hand_over(old, new)
+            if old:
+                controller.scheme.router_joins.hand_over(old, new)
             controller.state.changed_groups.add(address)  # its probe rates may differ all the same
         self._tried = new
         self.on_change(batch, address, old, new)

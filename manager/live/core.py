@@ -23,7 +23,6 @@ from manager.live.routing import Down, Routing
 from manager.live.subnets import SubnetRelay
 from manager.routes import Routes
 from manager.schemes import SchemeChoice
-from manager.schemes.pim import Pim
 from routerd.control import messages as m
 from routerd.control.endpoint import Datagram
 from routerd.settings import Address
@@ -62,10 +61,8 @@ class Manager:
         """Set while traffic runs."""
         self.fleet = fleet = Fleet(topology, secret, rng)
         fleet.on_synced, fleet.on_message = self._on_synced, self._on_message
-        if scheme := controller.hop_by_hop:
-            fleet.config = fleet.config._replace(
-                multipath=scheme.multipath, backtrack=scheme.backtrack
-            )
+        joins = controller.scheme.router_joins
+        fleet.config = fleet.config._replace(multipath=joins.multipath, backtrack=joins.backtrack)
         self.reconciler = Reconciler(controller, fleet, self._probe_rate, self.drain_time)
         self.reconciler.on_reject = self._on_reject
         self.on_router: Callable[[RemoteRouter], None] = lambda router: None
@@ -93,8 +90,8 @@ class Manager:
 
     @property
     def converged(self) -> bool:
-        scheme = self.controller.hop_by_hop
-        working = self.changes or self._hosts or self._background.wanted or (scheme and scheme.busy)
+        joins = self.controller.scheme.router_joins
+        working = self.changes or self._hosts or self._background.wanted or joins.busy
         if working or not self.steady or self.errors.unresolved:
             return False
         cut = {pair for pair, link in self.fleet.links.items() if link.cut}
@@ -179,8 +176,7 @@ class Manager:
         elif self._may_improve():
             self._improve(now)
         self.reconciler.poll(now)
-        if scheme := self.controller.hop_by_hop:
-            self._signal(scheme, now)
+        self._signal(now)
         self._hosts.answer(self.confirmed)
         self._more_to_do |= self._may_improve() or (held_back and not self._round_is_full)
 
@@ -194,8 +190,6 @@ class Manager:
         if self.gathering:
             self._adopt()
         else:
-            if scheme := self.controller.hop_by_hop:
-                scheme.interrupt()
             self.controller.reroute(*self.down)
         self.gathering, self._must_rebuild = self._routing.gathering, False
         self._background.wanted = True
@@ -208,8 +202,6 @@ class Manager:
         controller.groups = {group.address: group for group in groups if group}
         controller.routes = Routes(controller.topology, *self.down)
         held = [router.held.labels if router.held else {} for router in routers]
-        if controller.hop_by_hop:  # kept true by the routers' reports ever since they connected
-            held = controller.state.labels
         if self.down[1] and any(held):  # a router that is out of touch may use higher labels
             highest = max(controller.state.last_label, *(max(h, default=0) for h in held))
             controller.state.last_label = highest + self._rng.randrange(*_LABEL_GAP)
@@ -225,8 +217,7 @@ class Manager:
 
     def _probe_rate(self, group: Group, source: int) -> float | None:
         """Probes wait for a new hop-by-hop tree, or its first members would count them as lost."""
-        scheme = self.controller.hop_by_hop
-        ready = scheme is None or scheme.reaches_all(group.address, source)
+        ready = self.controller.scheme.router_joins.reaches_all(group.address, source)
         return self.membership.probe_rate(group, source) if ready else 0
 
     def _may_improve(self) -> bool:
@@ -240,15 +231,16 @@ class Manager:
         if state.changed_entries or state.changed_groups:
             self._improve_after = self.reconciler.ticket
 
-    def _signal(self, scheme: Pim, now: float) -> None:
-        if self.reconciler.finished(self._drained_after) and scheme.drained():
+    def _signal(self, now: float) -> None:
+        joins = self.controller.scheme.router_joins
+        if self.reconciler.finished(self._drained_after) and joins.drained():
             self._drained_after = self.reconciler.drain()
             self._more_to_do = True
-        was_busy = scheme.busy
-        for router, order in scheme.take_orders():
+        was_busy = joins.busy
+        for router, order in joins.take_orders():
             self.fleet.send(self.fleet.routers[router], order)
-        self._more_to_do |= was_busy and not scheme.busy
-        if not scheme.waiting:
+        self._more_to_do |= was_busy and not joins.busy
+        if not joins.waiting:
             self._signalling_deadline = inf
         elif self._signalling_deadline == inf:
             self._signalling_deadline = now + _SIGNALLING_TIMEOUT
@@ -263,8 +255,7 @@ class Manager:
         self._hosts.restate(router, (h for p in parts if isinstance(p, m.Held) for h in p.hosts))
         self.reconciler.check(router)
         self._take_capacity(router)
-        if self.controller.hop_by_hop:
-            self.controller.state.labels[router.index] = dict(router.held.labels)
+        if self.controller.scheme.router_joins.on_connected(router.index, router.held.labels):
             self._must_rebuild = True
         self.on_router(router)
 
@@ -285,7 +276,7 @@ class Manager:
             self._must_rebuild = True
 
     def _on_message(self, router: RemoteRouter, message: m.Message) -> bool:
-        scheme = self.controller.hop_by_hop
+        joins = self.controller.scheme.router_joins
         match message:
             case m.Join():
                 self._hosts.join(router, message)
@@ -293,14 +284,14 @@ class Manager:
                 self._hosts.leave(router, message)
             case m.Subnets():
                 self._subnets.state(router, message)
-            case m.Outcome() if scheme and message.member < len(self.fleet.routers):
+            case m.Outcome() if message.member < len(self.fleet.routers):
                 self.rejects += message.result == "rejected"
                 self._signalling_deadline = inf
-                if scheme.on_outcome(message):
+                if joins.on_outcome(message):
                     self._must_rebuild = self.fleet.changed = True  # news of the cause may follow
-            case m.Held(0, labels) if scheme:
+            case m.Held(0, labels):
                 for label, entry in labels:
-                    scheme.on_entry(router.index, label, entry)
+                    joins.on_entry(router.index, label, entry)
             case _:
                 return False
         return True

@@ -132,8 +132,7 @@ class Reconciler:
         round_.must_drain, self._must_drain = self._must_drain, False
         self.ticket += 1
         self._retried_ticket = None
-        if not self._controller.hop_by_hop:
-            self._send(round_, "labels", self._new_entries(entries | self._without_room, round_))
+        self._send(round_, "labels", self._new_entries(entries | self._without_room, round_))
         egress: _Rows = defaultdict(list)
         for address in groups:
             self._compare_edges(address, round_, egress)

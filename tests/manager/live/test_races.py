@@ -11,7 +11,7 @@ from manager.live import hosts
 from manager.live.fleet import LinkState
 from manager.live.routing import Routing
 from manager.schemes import SchemeChoice
-from manager.schemes.pim import Pim
+from manager.schemes.pim_joins import PimJoins
 from tests.manager.live.referee import Referee
 from tests.manager.live.users import Users
 from tests.manager.live.world import MANAGER_ADDRESS, World
@@ -82,7 +82,7 @@ def move_all_at_once(routing):
 
 
 def test_a_member_that_rejoins_by_another_path_gets_no_packet_twice(plant):
-    with plant(Pim, "drained", never_drain, "duplicate"):
+    with plant(PimJoins, "drained", never_drain, "duplicate"):
         stage = Stage(network("x-s s-a s-b a-m b-m", a=1), "multipath")
         stage.put(0, "s", "a")
         stage.put(1, "x", "b m")  # `a` is full, so `m` joins by way of `b`
@@ -99,7 +99,7 @@ def test_a_member_that_rejoins_by_another_path_gets_no_packet_twice(plant):
 
 
 def test_a_tunnelled_member_that_rejoins_the_tree_gets_no_packet_twice(plant):
-    with plant(Pim, "drained", never_drain, "duplicate"):
+    with plant(PimJoins, "drained", never_drain, "duplicate"):
         stage = Stage(network("s-a a-b b-m", m=1), "pim")
         stage.put(0, "s", "m")
         stage.put(1, "s", "b m")
@@ -174,7 +174,7 @@ def test_a_manager_that_loses_touch_with_every_router_for_a_while_does_no_harm(s
 
 
 def test_a_source_that_a_partition_had_put_on_tunnels_loses_nothing_to_its_new_tree(plant):
-    with plant(Pim, "hand_over", lambda *_: None, "loss"):
+    with plant(PimJoins, "hand_over", lambda *_: None, "loss"):
         stage = Stage(network("x-s s-a a-m"), "pim")
         x, s, m = map(stage.index, "xsm")
         stage.world.manager.fleet.set_link((x, s), LinkState(Impairment(), cut=True))
