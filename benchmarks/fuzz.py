@@ -16,7 +16,10 @@ from pathlib import Path
 
 from benchmarks.markdown import table, verdict
 
-TARGETS = ("codec", "envelope", "router", "manager", "data", "hosts", "gateway")
+TARGETS = (
+    *("codec", "envelope", "router", "manager", "data", "framing"),
+    *("hosts", "mld", "icmp", "gateway"),
+)
 
 
 def fuzz_here(name: str, seconds: int) -> None:

@@ -1,13 +1,13 @@
 """What `benchmarks.fuzz` feeds. A target may refuse its input, but must raise nothing else."""
 
 from collections.abc import Callable
-from contextlib import suppress
 from random import Random
 from types import SimpleNamespace
 from typing import Any
 
 import msgpack
 
+from benchmarks import fuzz_hosts
 from manager.live.core import Manager
 from manager.schemes import SchemeChoice
 from routerd.control import codec
@@ -15,13 +15,9 @@ from routerd.control import messages as m
 from routerd.control.endpoint import MANAGER, Endpoint
 from routerd.control.envelope import Header, Kind, Seal, name_id
 from routerd.data import packet
+from routerd.data.framing import Batch, Deframer
 from routerd.data.memory import MemoryForwarder
-from routerd.hosts import gateway, igmp, ipv4
-from routerd.hosts.edge import Edge
-from routerd.hosts.filters import Query
-from routerd.hosts.reassembly import Reassembler
-from routerd.hosts.segment import Port, Segment
-from routerd.hosts.settings import IgmpSettings
+from routerd.hosts import gateway
 from routerd.router import Router
 from routerd.settings import LinkSettings, Stream, StreamReport
 from routerd.tables import Entry, Ingress, Tables
@@ -29,7 +25,7 @@ from topologies import model
 from topologies.groups import Group
 
 SECRET = b"the secret of no lab"
-GROUP, HOST, PLACE = 0xE8010001, 0x0A000002, ("peer", 1)
+GROUP, IPV6_GROUP, PLACE = 0xE8010001, 0xFF0E << 112 | 1, ("peer", 1)
 BETWEEN = b"\xc1"
 """Parts one input into several messages. msgpack never uses this byte as a type."""
 _ENTRY = Entry(((0, 2), (1, 1), (2, 0)), deliver=True)
@@ -45,9 +41,6 @@ _NO_PACKETS: Any = SimpleNamespace(
         ("set_links", "open_stream", "start_stream", "stop_stream", "close_stream"), id
     ),
 )
-_GRANTING: Any = SimpleNamespace(
-    join_for_hosts=lambda group, sending, answer: answer(None), leave_for_hosts=lambda *key: None
-)
 _ACKS = [codec.encode(m.Ack(request)) for request in range(1, 5)]
 """To each router's RESYNC, and then to its next hops."""
 MESSAGES = [
@@ -58,6 +51,7 @@ MESSAGES = [
         m.Branch(1, ((1, _ENTRY), (2, None)), ((GROUP, Ingress(((1, 1),), 5.0)),), ((1, True),)),
         m.Held(1, ((1, _ENTRY),), ((GROUP, Ingress(((0, 1),))),), (GROUP,), ((GROUP, True),)),
         *(m.Held(0, ((1, _ENTRY),), routes=_NEXT_HOPS), m.Outcome(1, 0, "joined")),
+        *(m.Join(IPV6_GROUP, 2), m.Subnets(((1, (m.Subnet("10.0.1.0/24", True),)),))),
         *(m.Probe(1, "open", Stream(1, 1.0, 64)), m.Counts(1, StreamReport(((1, 2),)))),
     )
 ]
@@ -121,6 +115,7 @@ def fuzz_router(data: bytes) -> None:
         peer.send(*data.split(BETWEEN))
     forwarder.send(GROUP)
     router.poll(100.0)
+    router.subnets.lookup(0x0A000102)
     assert len(tables.labels) <= 2
 
 
@@ -156,43 +151,16 @@ def fuzz_data(data: bytes) -> None:
     assert all(delivery.group == GROUP for delivery in outcome.deliveries)
 
 
-def _with_checksum(data: bytes, at: int) -> bytes:
-    blank = data[:at] + bytes(2) + data[at + 2 :]
-    return data[:at] + (ipv4.checksum(blank) % 0xFFFF).to_bytes(2) + data[at + 2 :]
-
-
-def fuzz_hosts(data: bytes) -> None:
-    """IPv4, IGMP, UDP and fragments, as from a host and as from the backbone."""
-    edge = Edge(_GRANTING, lambda group, payload: None, lambda: None)
-    segment = Segment(edge, IgmpSettings(), False, 7, lambda group, payload: None)
-    segment.set_port(Port(1, b"router", HOST + 1, 576), 0.0)
-    reassembler = Reassembler(lambda: None)
-    for now, part in enumerate(data.split(BETWEEN)):
-        size = (part[0] & 15) * 4 if part else 0
-        head, body = _with_checksum(part[:size], 10), part[size:]
-        for frame in (part, head + body, head + _with_checksum(body, 2)):
-            segment.receive(frame, b"a host", now, segment_size=len(part) % 3 * 8)
-            edge.deliver(GROUP, 1, frame)
-        with suppress(ipv4.BadPacketError):
-            if whole := reassembler.add(1, ipv4.decode(head + body), now):
-                ipv4.read_udp(whole)
-        segment.poll(now)
-    segment.poll(1000.0)
+def fuzz_framing(data: bytes) -> None:
+    """Datagrams from one neighbour, whose packets may go on from one into the next."""
+    deframer = Deframer(0)
+    for part in data.split(BETWEEN):
+        deframer.unpack(memoryview(bytearray(part)), len(part), len(part), batch := Batch())
+        assert batch.packets == len(batch.split())
 
 
 def fuzz_gateway(data: bytes) -> None:
     assert all(type(payload) is bytes for payload in gateway._payloads(data) or ())
-
-
-def _host_examples() -> list[bytes]:
-    header, group = ipv4.Header(HOST, GROUP, ipv4.IGMP), GROUP.to_bytes(4)
-    bodies = [bytes([kind, 9, 0, 0]) + group for kind in (0x11, 0x12, 0x16, 0x17)]
-    bodies += [b"\x22\0\0\0\0\0\0\1" + bytes([n, 0, 0, 1]) + group + bytes(4) for n in range(1, 7)]
-    packets = [ipv4.Packet(header, body) for body in bodies]
-    packets += igmp.query_packets(Query(GROUP, (HOST,), 1.0), HOST, 7)
-    udp = ipv4.udp_packet(header._replace(protocol=ipv4.UDP), ipv4.Udp(1, 2, bytes(40)))
-    frames = [*map(ipv4.encode, packets), ipv4.encode(udp), *ipv4.fragments(udp, 44)]
-    return [*frames, BETWEEN.join(frames)]
 
 
 _PLAIN = packet.Packet(0, 1, 1, GROUP, 1, payload=b"hello")
@@ -204,7 +172,10 @@ TARGETS: dict[str, tuple[Callable[[bytes], None], list[bytes]]] = {
     "router": (fuzz_router, _STORIES),
     "manager": (fuzz_manager, _STORIES),
     "data": (fuzz_data, [packet.encode(example) for example in _DATA]),
-    "hosts": (fuzz_hosts, _host_examples()),
+    "framing": (fuzz_framing, []),
+    "hosts": (fuzz_hosts.fuzz_lan, fuzz_hosts.IPV4_EXAMPLES),
+    "mld": (fuzz_hosts.fuzz_lan, fuzz_hosts.MLD_EXAMPLES),
+    "icmp": (fuzz_hosts.fuzz_lan, fuzz_hosts.UNICAST_EXAMPLES),
     "gateway": (fuzz_gateway, [msgpack.packb([b"one", b"two"])]),
 }
 """Each with the examples that it starts from."""

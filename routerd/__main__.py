@@ -2,8 +2,11 @@
 
 import argparse
 from collections.abc import Sequence
+from contextlib import suppress
 
+from routerd.addresses import is_host
 from routerd.daemon import RouterOptions, serve
+from routerd.hosts.port import InterfaceAddress
 from routerd.hosts.settings import IgmpSettings
 from routerd.shell import add_daemon_flags, port_number, run_daemon, whole_number
 
@@ -23,6 +26,13 @@ def _setting(text: str) -> tuple[str, float]:
         raise argparse.ArgumentTypeError(f'"{text}" is not KEY=NUMBER') from None
 
 
+def _address(text: str) -> InterfaceAddress:
+    with suppress(ValueError):
+        if "/" in text and is_host((parsed := InterfaceAddress.parse(text)).address):
+            return parsed
+    raise argparse.ArgumentTypeError(f'"{text}" is not an address and length such as 10.0.1.1/24')
+
+
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="aggcast-routerd", description="One router. Its manager tells it everything else."
@@ -37,6 +47,9 @@ def _parser() -> argparse.ArgumentParser:
     keys = ", ".join(IgmpSettings._fields)
     add("--igmp", type=_setting, action="append", default=[], metavar="KEY=NUMBER", help=keys)
     add("--forward-ttl1", action="store_true", help="forward what hosts send with TTL 1")
+    add("--unicast", action="store_true", help="forward unicast on the interface too")
+    own = "the router's own on the interface, which the kernel does not have; needs --unicast"
+    add("--address", type=_address, action="append", default=[], metavar="IP/LENGTH", help=own)
     add_daemon_flags(parser)
     return parser
 
@@ -48,6 +61,11 @@ def main(argv: Sequence[str] | None = None) -> None:
         arguments["igmp"] = IgmpSettings.of(dict(arguments["igmp"]))
     except ValueError as error:
         parser.error(str(error))
+    arguments["addresses"] = tuple(arguments.pop("address"))
+    if arguments["addresses"] and not arguments["unicast"]:
+        parser.error("--address needs --unicast")
+    if arguments["unicast"] and not arguments["interface"]:
+        parser.error("--unicast needs --interface")
     lifeline = arguments.pop("lifeline")
     run_daemon(lambda: serve(RouterOptions(**arguments)), lifeline)
 

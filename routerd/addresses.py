@@ -24,3 +24,15 @@ def text(address: int) -> str:
     if is_ipv6(address):
         return inet_ntop(AF_INET6, address.to_bytes(16))
     return ".".join(map(str, address.to_bytes(4)))
+
+
+def is_link_local_source(address: int) -> bool:
+    """Whether an address is in fe80::/10, and so means nothing on another link."""
+    return address >> 118 == 0xFE80 >> 6
+
+
+def is_host(address: int) -> bool:
+    """Whether an address can be one station's: it is not unspecified, loopback or a group."""
+    if is_ipv6(address):
+        return not is_multicast(address)
+    return address >> 24 not in (0, 127) and not is_multicast(address) and address != 0xFFFFFFFF

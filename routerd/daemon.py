@@ -22,7 +22,8 @@ from routerd.data.plane import DataPlane
 from routerd.hosts.edge import Edge
 from routerd.hosts.gateway import Gateway
 from routerd.hosts.interface import Interface
-from routerd.hosts.settings import IgmpSettings
+from routerd.hosts.port import Backbone, InterfaceAddress
+from routerd.hosts.settings import IgmpSettings, LanSettings
 from routerd.hosts.status import status
 from routerd.metrics import RouterCollector
 from routerd.router import Router
@@ -47,6 +48,8 @@ class RouterOptions:
     interface: str | None = None
     igmp: IgmpSettings = field(default_factory=IgmpSettings)
     forward_ttl1: bool = False
+    unicast: bool = False
+    addresses: tuple[InterfaceAddress, ...] = ()
 
 
 async def serve(options: RouterOptions) -> None:
@@ -69,9 +72,11 @@ async def serve(options: RouterOptions) -> None:
         edge, interface = Edge(router, packets.send, control.wake), None
         packets.on_payload = edge.deliver
         if options.interface:
-            interface = Interface(
-                options.interface, edge, options.igmp, options.forward_ttl1, secret
-            )
+            backbone = Backbone(tables, router.subnets, router.heard, packets.send_to)
+            lan = options.igmp, options.forward_ttl1, options.unicast, options.addresses
+            router.subnets.wake = control.wake
+            interface = Interface(options.interface, edge, backbone, LanSettings(secret, *lan))
+            packets.on_unicast = interface.deliver_unicast
             stack.callback(interface.close)
             control.after_turn = interface.reschedule
 

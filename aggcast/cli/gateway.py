@@ -115,7 +115,7 @@ def recv(
 
 def _send_lines(sender: "Sender") -> None:
     """Lines that are waiting go together, and none waits for the next."""
-    from routerd.hosts.ipv4 import MAX_UDP_PAYLOAD
+    from routerd.hosts.formats.udp import MAX_UDP_PAYLOAD
 
     rest = b""
     while chunk := os.read(sys.stdin.fileno(), 1 << 16):

@@ -3,14 +3,14 @@
 import time
 from collections import deque
 from collections.abc import Iterable, Iterator
-from ipaddress import IPv4Address
+from ipaddress import ip_address
 from typing import Self
 
 import msgpack
 
 from aggcast.lab.attachment import Attachment, Place
 from aggcast.lab.errors import LabError
-from routerd.hosts.ipv4 import MAX_UDP_PAYLOAD
+from routerd.hosts.formats.udp import MAX_UDP_PAYLOAD
 from topologies.errors import InputError
 from topologies.groups import format_address, parse_address
 from topologies.units import parse_rate
@@ -67,7 +67,7 @@ class Receiver:
 
     def __init__(self, place: Place, group: str, port: int | None) -> None:
         self._attachment = Attachment(place, "/recv", _query(group, port))
-        self._waiting: deque[tuple[int, int, bytes]] = deque()
+        self._waiting: deque[tuple[int | bytes, int, bytes]] = deque()
 
     def __enter__(self) -> Self:
         return self
@@ -91,12 +91,12 @@ class Receiver:
     def recvfrom(self, timeout: float | None = None) -> tuple[bytes, tuple[str, int]]:
         """The next payload, and its sender's address and port."""
         address, port, payload = self._next(timeout)
-        return payload, (str(IPv4Address(address)), port)
+        return payload, (str(ip_address(address)), port)
 
     def close(self) -> None:
         self._attachment.close(orderly=False)
 
-    def _next(self, timeout: float | None) -> tuple[int, int, bytes]:
+    def _next(self, timeout: float | None) -> tuple[int | bytes, int, bytes]:
         if self._fill(timeout):
             return self._waiting.popleft()
         if self._attachment.closed:

@@ -22,13 +22,17 @@ _TIMEOUT = 30.0
 
 
 class HostStatus(BaseModel, frozen=True):
+    """What one router does for applications, and why it has dropped or refused anything."""
+
     router: str
     address: str | None = None
     """Of the host that `--hosts` gave it."""
+    ipv6_address: str | None = None
     namespace: str | None = None
     interface: str | None = None
     role: Literal["down", "querier", "listener", "standby"] | None = None
     querier: str | None = None
+    unicast: bool = False
     receiving: list[str]
     sending: list[str]
     drops: dict[str, int]
@@ -56,6 +60,9 @@ def settings(
     flags = _igmp_flags(igmp) + ["--forward-ttl1"] * forward_ttl1
     if flags and not (hosts or given):
         raise InputError("--igmp and --forward-ttl1 are about hosts: add --hosts or --interface")
+    if unicast and not (hosts or given):
+        raise InputError("--unicast is about hosts: add --interface")
+    flags += ["--unicast"] * unicast
     if hosts:
         namespaces.check_possible()
     edges = [topology.names[edge] for edge in topology.edges] if hosts else []
@@ -79,6 +86,7 @@ def survey(status: Status, local: LocalLab | None) -> list[HostStatus]:
             connection.close()
         if host := local and local.host(router.name):
             state |= {"address": host.address, "namespace": host.namespace}
+            state["ipv6_address"] = host.ipv6_address if namespaces.has_ipv6() else None
         found.append(HostStatus(router=router.name, **state))
     return found
 

@@ -1,6 +1,8 @@
 """A lab's hosts. Each is a network namespace, and a veth pair joins it to one more, the routers'.
 
 So no interface, address or multicast packet of theirs is ever seen in the machine's own network.
+The routers answer for their own addresses. If the kernel had them, it would answer a host for
+every router, past the backbone.
 """
 
 import os
@@ -10,7 +12,7 @@ import signal
 import subprocess
 import sys
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
@@ -21,18 +23,25 @@ from aggcast.lab.errors import LabError
 from routerd.hosts.namespace import inside, path_of
 
 _GRACE_SECONDS = 2.0
-_FORWARDING = Path("/proc/sys/net/ipv4/ip_forward")
+_SETTINGS = Path("/proc/sys/net")
 
 
 class Host(NamedTuple):
+    """The host that `--hosts` gives a router."""
+
     namespace: str
     address: str
     gateway: str
     """Its router's address."""
     interface: str
     """Its router's, as NAMESPACE/NAME."""
-    flags: tuple[str, ...] = ()
-    """What else its router must be told."""
+    ipv6_address: str
+    ipv6_gateway: str
+
+    @property
+    def flags(self) -> tuple[str, ...]:
+        """What else its router must be told."""
+        return "--unicast", f"--address={self.gateway}/24", f"--address={self.ipv6_gateway}/64"
 
 
 def new_prefix(lab: str) -> str:
@@ -41,8 +50,13 @@ def new_prefix(lab: str) -> str:
 
 def host(prefix: str, position: int) -> Host:
     number = position + 1
-    network = f"10.{number >> 8}.{number & 255}"
-    return Host(f"{prefix}{number}", f"{network}.2", f"{network}.1", f"{prefix}edge/host{number}")
+    ipv4, ipv6 = f"10.{number >> 8}.{number & 255}.", f"fd00:{number}::"
+    interface = f"{prefix}edge/host{number}"
+    return Host(f"{prefix}{number}", ipv4 + "2", ipv4 + "1", interface, ipv6 + "2", ipv6 + "1")
+
+
+def has_ipv6() -> bool:
+    return (_SETTINGS / "ipv6").exists()
 
 
 def check_possible() -> None:
@@ -67,16 +81,18 @@ def create(prefix: str, count: int, via: str | None = None) -> None:
             peer = f"edge{number} netns {via}"
         steps += [
             f"link add name {name} type veth peer name {peer}",
-            f"address add {each.gateway}/24 dev {name}",
             f"link set dev {name} up",
         ]
+    # A new namespace may inherit forwarding, and the kernel would tell hosts that it has no route.
+    _set(edge, {"ipv4/ip_forward": 0, "ipv6/conf/default/disable_ipv6": 1})
     run_ip(steps, edge)
-    # A new namespace may inherit forwarding, and unicast would then go round the backbone.
-    with inside(edge), suppress(OSError):
-        _FORWARDING.write_text("0")
     for each in hosts:
         steps = ["link set dev lo up", f"address add {each.address}/24 dev eth0"]
         steps += ["link set dev eth0 up", f"route add default via {each.gateway}"]
+        if has_ipv6():  # without duplicate address detection, they can be used at once
+            _set(each.namespace, {"ipv6/conf/eth0/disable_ipv6": 0, "ipv6/conf/eth0/accept_dad": 0})
+            steps += [f"address add {each.ipv6_address}/64 dev eth0 nodad"]
+            steps += [f"route add ::/0 via {each.ipv6_gateway}"]
         run_ip(steps, each.namespace)
 
 
@@ -113,6 +129,13 @@ def _identity(namespace: Path) -> tuple[int, int]:
 
 def _existing(prefix: str | None) -> list[Path]:
     return sorted(path_of("").glob(prefix + "*")) if prefix else []
+
+
+def _set(namespace: str, settings: Mapping[str, int]) -> None:
+    with inside(namespace):
+        for name, value in settings.items():
+            with suppress(OSError):
+                (_SETTINGS / name).write_text(str(value))
 
 
 def run_ip(steps: Iterable[str], namespace: str | None = None) -> None:

@@ -4,12 +4,14 @@ import struct
 from socket import inet_aton
 from typing import NamedTuple
 
-from routerd.hosts import ipv4
+from routerd.hosts.formats import ipv4
+from routerd.hosts.formats.header import UDP, IpHeader
+from routerd.hosts.formats.udp import Udp, udp_packet
 
 _NANOSECOND_MAGIC = 0xA1B23C4D
 _LINKTYPE_RAW = 101
 
-FILE_HEADER = struct.pack("<IHH8xII", _NANOSECOND_MAGIC, 2, 4, ipv4.MAX_PACKET, _LINKTYPE_RAW)
+FILE_HEADER = struct.pack("<IHH8xII", _NANOSECOND_MAGIC, 2, 4, 65_535, _LINKTYPE_RAW)
 
 
 class Seen(NamedTuple):
@@ -26,6 +28,6 @@ class Seen(NamedTuple):
 def record(seen: Seen) -> bytes:
     """The IP and UDP headers are made up from the addresses, which are real."""
     source, destination = (int.from_bytes(inet_aton(a)) for a in (seen.source, seen.destination))
-    udp = ipv4.Udp(seen.source_port, seen.port, seen.payload)
-    packet = ipv4.encode(ipv4.udp_packet(ipv4.Header(source, destination, ipv4.UDP), udp))
+    udp = Udp(seen.source_port, seen.port, seen.payload)
+    packet = ipv4.encode(udp_packet(IpHeader(source, destination, UDP), udp))
     return struct.pack("<IIII", *divmod(seen.nanoseconds, 10**9), len(packet), len(packet)) + packet

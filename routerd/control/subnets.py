@@ -15,6 +15,8 @@ class SubnetTable:
     """The subnets of the other routers' interfaces. It outlives any one manager."""
 
     def __init__(self, send: Callable[[Subnets], None]) -> None:
+        self.wake: Callable[[], None] = lambda: None
+        """Is called when there is something to tell the manager."""
         self._send = send
         self._own: tuple[Subnet, ...] | None = None
         self._rows: dict[int, tuple[Subnet, ...]] = {}
@@ -27,6 +29,7 @@ class SubnetTable:
         if own != self._own:
             self._own = own
             self.restate()
+            self.wake()
 
     def restate(self) -> None:
         if self._own is not None:
@@ -47,6 +50,10 @@ class SubnetTable:
             if ipv6 == is_ipv6(address) and (routers := prefixes.get(address >> host_bits)):
                 return host_bits, routers
         return 128, {}
+
+    def prefixes(self) -> list[str]:
+        """Those to which unicast is forwarded."""
+        return sorted({s.prefix for row in self._rows.values() for s in row if s.unicast})
 
     def _indexed(self) -> list[tuple[bool, int, dict[int, dict[int, bool]]]]:
         index: dict[tuple[bool, int], dict[int, dict[int, bool]]] = {}

@@ -1,14 +1,19 @@
 """Where a router's local users meet the backbone. The first to come joins, and the last leaves."""
 
+import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Protocol
 
 from routerd.data.packet import MAX_PAYLOAD
-from routerd.hosts import ipv4
-from routerd.hosts.ipv4 import Packet
+from routerd.hosts.formats import ip
+from routerd.hosts.formats.header import BadPacketError, IpPacket
 from routerd.hosts.ledger import Ledger
+from routerd.hosts.reverse_path import ReversePaths
+
+_LONGEST_PACKET = MAX_PAYLOAD - 16
+"""An IPv6 group's address goes before the packet."""
 
 
 class Memberships(Protocol):
@@ -21,11 +26,13 @@ class Memberships(Protocol):
 
 
 class User(Protocol):
+    """What joins a group: a LAN, or a program at the gateway."""
+
     def answered(self, group: int, sending: bool, refusal: str | None) -> None:
         """The join is in effect, or was refused and so has ended."""
 
 
-Listener = Callable[[int, Packet], None]
+Listener = Callable[[int, IpPacket], None]
 """Takes the ingress router and a packet. One that several users share is called once."""
 
 
@@ -36,18 +43,27 @@ class _Join:
 
 
 class Edge:
+    """Joins groups for a router's applications, and passes their packets in and out."""
+
     def __init__(
-        self, router: Memberships, send: Callable[[int, bytes], None], wake: Callable[[], None]
+        self,
+        router: Memberships,
+        send: Callable[[int, bytes], None],
+        wake: Callable[[], None],
+        clock: Callable[[], float] = time.monotonic,
     ) -> None:
         """`send` puts a payload into a group, and calls `deliver` at once if it is wanted here.
 
         `wake` is called when the router has something to tell the manager.
         """
         self.ledger = Ledger()
+        self.reverse_paths = ReversePaths()
+        self.clock = clock
         self._wake = wake
         self._router = router
         self._send = send
         self._joins: dict[tuple[int, bool], _Join] = {}
+        self._sending = False
         self._sender: Listener | None = None
 
     def groups(self, sending: bool) -> list[int]:
@@ -76,26 +92,31 @@ class Edge:
                 self._router.leave_for_hosts(group, sending)
                 self._wake()
 
-    def send(self, packet: Packet, but: Listener | None = None) -> None:
+    def send(self, packet: IpPacket, but: Listener | None = None) -> None:
         """`but` is the sender's own listener, which must not hear an echo."""
         self.ledger.packets["from_hosts"] += 1
-        self._sender = but
+        self._sending, self._sender = True, but
         try:
-            for piece in ipv4.fragments(packet, MAX_PAYLOAD):
+            for piece in ip.fragments(packet, _LONGEST_PACKET):
                 self._send(packet.header.destination, piece)
         finally:
-            self._sender = None
+            self._sending, self._sender = False, None
 
     def deliver(self, group: int, router: int, payload: bytes) -> None:
         join = self._joins.get((group, False))
         if join is None:
+            self.ledger.drops["unwanted"] += not self._sending
             return
         try:
-            packet = ipv4.decode(payload)
+            packet = ip.decode(payload)
             if packet.header.destination != group:
-                raise ipv4.BadPacketError("malformed")
-        except ipv4.BadPacketError as error:
-            self.ledger.drops[error.args[0]] += 1
+                raise BadPacketError("malformed")
+            if not (
+                self._sending or self.reverse_paths.admits(router, packet.header, self.clock())
+            ):
+                raise BadPacketError("reverse_path")
+        except BadPacketError as error:
+            self.ledger.drop(error.args[0], group, self.clock())
             return
         for listener in dict.fromkeys(join.users.values()):
             if listener and listener != self._sender:

@@ -1,158 +1,154 @@
-"""A packet socket on one Ethernet interface: all of its IPv4 multicast, and nothing else.
+"""A packet socket on one Ethernet interface: its IP multicast and, if asked, its unicast.
 
 It joins no group in the kernel, so `igmp_max_memberships` does not bound it, and it needs no
 multicast routing. It changes nothing that outlives it.
 """
 
-import fcntl
+import errno
 import socket
 import struct
 import sys
 from array import array
-from contextlib import nullcontext, suppress
+from collections.abc import Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
-from routerd.hosts.namespace import inside, path_of
-from routerd.hosts.segment import Port
-from routerd.shell import StartError
+from routerd.hosts.formats.header import BadPacketError
+from routerd.hosts.formats.offloads import NO_OFFLOAD, Offload
+from routerd.hosts.netlink import Device
 
 # Python does not name these.
 _SOL_PACKET = 263
 _PACKET_ADD_MEMBERSHIP, _PACKET_STATISTICS, _PACKET_VNET_HDR = 1, 6, 15
-_PACKET_MR_ALLMULTI = 2
+_PACKET_MR_PROMISC, _PACKET_MR_ALLMULTI = 1, 2
 _SO_ATTACH_FILTER, _SO_SNDBUFFORCE, _SO_RCVBUFFORCE = 26, 32, 33
-_GET_FLAGS, _GET_ADDRESS, _GET_MTU = 0x8913, 0x8915, 0x8921
-_GET_STATION, _GET_INDEX = 0x8927, 0x8933
-_UP_AND_RUNNING = 0x41
-_ETHERNET = 1
-_IPV4 = 0x0800
-_UDP_BATCH = 5
+_HOST, _BROADCAST, _MULTICAST, OUTGOING = 0, 1, 2, 4
+_EVERY_PROTOCOL, _IPV4, ARP, _IPV6 = 3, 0x0800, 0x0806, 0x86DD
 
-_OFFLOADS = struct.Struct("=xB2xH4x")
-"""A `virtio_net_hdr` comes before each frame: here, its kind of batch and the segments' size."""
-_FRAME_START = _OFFLOADS.size + 14
+_START = struct.Struct("=Bx2xHHHB5x6s")
+"""A `virtio_net_hdr` with what is left to do, then the frame's destination and source."""
+_NEEDS_CHECKSUM = 1
+_NO_OFFLOADS = bytes(10)
+_ETHERNET_HEADER = 14
+_PACKET_START = len(_NO_OFFLOADS) + _ETHERNET_HEADER
+_ETHERTYPES = {4: _IPV4.to_bytes(2), 6: _IPV6.to_bytes(2), 0: ARP.to_bytes(2)}
+"""By a packet's first four bits."""
+_LONGEST_FRAME = _PACKET_START + 40 + 65_535
 _BUFFER_BYTES = 8 << 20
-_MAX_NAME_BYTES = 15
+_MOST_FILTERED_ADDRESSES = 64
 
 
-class Frame(NamedTuple):
+class EthernetFrame(NamedTuple):
+    """A frame that the interface received, or that this machine sent on it."""
+
     packet: bytes
     station: bytes
-    segment_size: int
-    """Not 0 if the packet is a batch of UDP datagrams."""
+    ethertype: int
+    multicast: bool
+    outgoing: bool
+    offload: Offload
 
 
 class EthernetSocket:
-    def __init__(self, interface: str) -> None:
-        """`interface` is NAME, or NAMESPACE/NAME."""
-        namespace, _, self._name = interface.rpartition("/")
-        self.socket = _open(interface, namespace)
-        self._index = 0
-        self._station = b""
-        self._buffer = memoryview(bytearray(_FRAME_START + 65_535))
-        try:
-            self._check(interface)
-        except StartError:
-            self.socket.close()
-            raise
+    """Belongs to the namespace that was current when it was made, and is deaf until `listen`."""
+
+    def __init__(self) -> None:
+        self.socket = socket.socket(socket.AF_PACKET, socket.SOCK_RAW, 0)
         self.socket.setblocking(False)
         self.socket.setsockopt(_SOL_PACKET, _PACKET_VNET_HDR, 1)
         for option in (socket.SO_RCVBUF, socket.SO_SNDBUF, _SO_RCVBUFFORCE, _SO_SNDBUFFORCE):
             with suppress(OSError):
                 self.socket.setsockopt(socket.SOL_SOCKET, option, _BUFFER_BYTES)
+        self.number = 0
+        """Of the interface that it is bound to."""
+        self._station = b""
+        self._buffer = memoryview(bytearray(_LONGEST_FRAME))
 
-    def port(self) -> Port | None:
-        """The interface as it is now, or None if it is down or gone. One made anew is taken up."""
+    def listen(self, device: Device, unicast: bool, kernel_addresses: Sequence[int]) -> None:
+        """Call this again when the device changes. IPv4 for the kernel's addresses is left out."""
+        self._station = device.station
+        program = array("B", _filter(device.number, unicast, kernel_addresses))
+        pointer = struct.pack("HP", len(program) // 8, program.buffer_info()[0])
+        self.socket.setsockopt(socket.SOL_SOCKET, _SO_ATTACH_FILTER, pointer)
+        if not self.number:
+            self.socket.bind((device.name, _EVERY_PROTOCOL))
+            # A snooping bridge passes up all its multicast only while it is promiscuous.
+            mode = _PACKET_MR_PROMISC if device.kind == "bridge" else _PACKET_MR_ALLMULTI
+            request = struct.pack("iHH8x", device.number, mode, 0)
+            self.socket.setsockopt(_SOL_PACKET, _PACKET_ADD_MEMBERSHIP, request)
+            self.number = device.number
+
+    def receive(self) -> EthernetFrame | None:
+        """None if nothing waits. A frame that was lost in the reading raises BadPacketError."""
         try:
-            index = self._number(_GET_INDEX, "i")
-            if index != self._index:
-                self._bind(index)
-            if self._number(_GET_FLAGS, "H") & _UP_AND_RUNNING != _UP_AND_RUNNING:
-                return None
-            self._station = self._ask(_GET_STATION)[2:8]
-            mtu = self._number(_GET_MTU, "i")
-        except OSError:
-            self._index = 0
+            length, (_, ethertype, direction, *_) = self.socket.recvfrom_into(self._buffer)
+        except BlockingIOError:
             return None
-        try:
-            address = int.from_bytes(self._ask(_GET_ADDRESS)[4:8])
-        except OSError:
-            address = 0
-        return Port(index, self._station, address, mtu)
+        except OSError as error:
+            if error.errno == errno.ENETDOWN:  # said once at each flap, and no frame is lost
+                return self.receive()
+            raise BadPacketError("unreadable") from None
+        flags, size, start, field, to, station = _START.unpack_from(self._buffer)
+        offload = NO_OFFLOAD
+        if flags & _NEEDS_CHECKSUM:
+            offload = Offload(size, start - _ETHERNET_HEADER, field)
+        elif size:
+            offload = Offload(size)
+        packet = bytes(self._buffer[_PACKET_START:length])
+        return EthernetFrame(packet, station, ethertype, to & 1, direction == OUTGOING, offload)
 
-    def receive(self) -> Frame | None:
-        try:
-            length = self.socket.recv_into(self._buffer)
-        except OSError:
-            return None
-        kind, size = _OFFLOADS.unpack_from(self._buffer)
-        station = bytes(self._buffer[_OFFLOADS.size + 6 : _OFFLOADS.size + 12])
-        return Frame(bytes(self._buffer[_FRAME_START:length]), station, size * (kind == _UDP_BATCH))
-
-    def send(self, group: int, packet: bytes) -> None:
-        to = (0x01005E000000 | group & 0x7FFFFF).to_bytes(6)  # RFC 1112 §6.4
-        self.socket.send(bytes(_OFFLOADS.size) + to + self._station + _IPV4.to_bytes(2) + packet)
+    def send(self, station: bytes, packet: bytes) -> None:
+        ethertype = _ETHERTYPES[packet[0] >> 4]
+        self.socket.send(b"".join((_NO_OFFLOADS, station, self._station, ethertype, packet)))
 
     def overflows(self) -> int:
         """Frames that found the buffer full since the last call."""
         statistics = self.socket.getsockopt(_SOL_PACKET, _PACKET_STATISTICS, 8)
         return int.from_bytes(statistics[4:], sys.byteorder)
 
-    def _check(self, interface: str) -> None:
-        try:
-            # The kernel would cut a name short, or at a colon, and so find another interface.
-            if len(self._name.encode()) > _MAX_NAME_BYTES or {":", "\0"} & set(self._name):
-                raise OSError
-            kind = self._number(_GET_STATION, "H")
-        except OSError:
-            raise StartError(f"there is no interface {interface!r}; `ip link` lists them") from None
-        if kind != _ETHERNET:
-            raise StartError(f"interface {interface!r} is not Ethernet; use a veth pair or a tap")
 
-    def _bind(self, index: int) -> None:
-        self._keep_only_multicast(index)
-        self.socket.bind((self._name, _IPV4))
-        request = struct.pack("iHH8x", index, _PACKET_MR_ALLMULTI, 0)
-        self.socket.setsockopt(_SOL_PACKET, _PACKET_ADD_MEMBERSHIP, request)
-        self._index = index
-
-    def _keep_only_multicast(self, index: int) -> None:
-        """A classic BPF filter. The index keeps out the VLANs that run over this interface."""
-        load, unless_equal_skip, keep = 0x20, 0x15, 0x06
-        packet_type, interface_index = 0xFFFFF004, 0xFFFFF008
-        steps = [
-            (load, 0, packet_type),
-            (unless_equal_skip, 3, socket.PACKET_MULTICAST),
-            (load, 0, interface_index),
-            (unless_equal_skip, 1, index),
-            (keep, 0, len(self._buffer)),
-            (keep, 0, 0),
-        ]
-        program = array("B", b"".join(struct.pack("HxBI", *step) for step in steps))
-        pointer = struct.pack("HP", len(steps), program.buffer_info()[0])
-        self.socket.setsockopt(socket.SOL_SOCKET, _SO_ATTACH_FILTER, pointer)
-
-    def _ask(self, request: int) -> bytes:
-        return fcntl.ioctl(self.socket, request, struct.pack("16s24x", self._name.encode()))[16:]
-
-    def _number(self, request: int, layout: str) -> int:
-        return int(struct.unpack_from(layout, self._ask(request))[0])
-
-
-def _open(interface: str, namespace: str) -> socket.socket:
-    if sys.platform != "linux":
-        raise StartError("a host-facing interface needs Linux; `send` and `recv` work anywhere")
-    if namespace and ("/" in namespace or not path_of(namespace).is_file()):
-        raise StartError(f"there is no network namespace {namespace!r}; `ip netns` lists them")
-    try:
-        with inside(namespace) if namespace else nullcontext():
-            # With protocol 0 it hears nothing, from any interface, until it is bound.
-            return socket.socket(socket.AF_PACKET, socket.SOCK_RAW, 0)
-    except PermissionError:
-        needs = "CAP_NET_RAW and CAP_SYS_ADMIN" if namespace else "CAP_NET_RAW"
-        raise StartError(
-            f"interface {interface!r} needs {needs}: run as root, or use `aggcast send` and "
-            "`aggcast recv`, which need no privileges"
-        ) from None
-    except OSError as error:
-        raise StartError(f"cannot open interface {interface!r}: {error.strerror}") from None
+def _filter(number: int, unicast: bool, kernel_addresses: Sequence[int]) -> bytes:
+    """A classic BPF program. A step is a code, a value, and where to jump if it holds or not."""
+    word, half, byte, equals, has_bits, end = 0x20, 0x28, 0x30, 0x15, 0x45, 0x06
+    direction, interface, vlan_id, has_vlan = (0xFFFFF000 + at for at in (4, 8, 44, 48))
+    ethertype, ipv4_destination = 12, _ETHERNET_HEADER + 16
+    skipped = [a for a in kernel_addresses if a <= 0xFFFFFFFF][:_MOST_FILTERED_ADDRESSES]
+    blocks: dict[str, list[tuple[int, int, str, str]]] = {
+        "vlan": [  # a VLAN that runs over this interface is another LAN
+            (word, interface, "", ""),
+            (equals, number, "", "drop"),
+            (word, has_vlan, "", ""),
+            (equals, 0, "direction", ""),
+            (word, vlan_id, "", ""),
+            (has_bits, 0xFFF, "drop", ""),
+        ],
+        "direction": [
+            (word, direction, "", ""),
+            (equals, _MULTICAST, "ip", ""),
+            (equals, _HOST, "unicast" if unicast else "drop", ""),
+            (equals, _BROADCAST, "arp" if unicast else "drop", ""),
+            (equals, OUTGOING, "", "drop"),
+            (byte, 0, "", ""),
+            (has_bits, 1, "ip", "drop"),
+        ],
+        "arp": [(half, ethertype, "", ""), (equals, ARP, "keep", "drop")],
+        "unicast": [
+            (half, ethertype, "", ""),
+            (equals, ARP, "keep", ""),
+            (equals, _IPV4, "", "ip"),
+            (word, ipv4_destination, "", ""),
+            *((equals, address, "drop", "") for address in skipped),
+        ],
+        "ip": [(half, ethertype, "", ""), (equals, _IPV4, "keep", ""), (equals, _IPV6, "", "drop")],
+        "keep": [(end, _LONGEST_FRAME, "", "")],
+        "drop": [(end, 0, "", "")],
+    }
+    steps: list[tuple[int, int, str, str]] = []
+    starts = {}
+    for name, block in blocks.items():
+        starts[name] = len(steps)
+        steps += block
+    return b"".join(
+        struct.pack("HBBI", code, *(starts[to] - at - 1 if to else 0 for to in jumps), value)
+        for at, (code, value, *jumps) in enumerate(steps)
+    )

@@ -1,23 +1,25 @@
-"""The router's end of `aggcast send` and `aggcast recv`: UDP payloads to IPv4 packets and back."""
+"""The router's end of `aggcast send` and `aggcast recv`: UDP payloads to IP packets and back."""
 
 import asyncio
 import time
-from ipaddress import IPv4Address
+from ipaddress import ip_address
 from itertools import count
 from random import randrange
 
 import msgpack
 from aiohttp import WSCloseCode, web
 
+from routerd import addresses
 from routerd.attachment import Attachment, Attachments, new_socket
-from routerd.hosts import ipv4
 from routerd.hosts.edge import Edge
-from routerd.hosts.ipv4 import Header, Packet, Udp
+from routerd.hosts.formats.header import UDP, BadPacketError, IpHeader, IpPacket
+from routerd.hosts.formats.udp import MAX_UDP_PAYLOAD, Udp, read_udp, udp_packet
 from routerd.hosts.reassembly import Reassembler
+from routerd.hosts.reverse_path import FROM_GATEWAY
 from routerd.tables import Tables
 
-_FIRST_ADDRESS = int(IPv4Address("198.18.0.1"))
-"""From the block for test networks (RFC 2544), since hosts discard packets from loopback."""
+_FIRST_ADDRESSES = int(ip_address("198.18.0.1")), int(ip_address("2001:2::1"))
+"""From the blocks for benchmarks (RFC 2544, RFC 5180): hosts discard packets from loopback."""
 _SOURCE_PORTS = range(49_152, 65_536)
 _DATAGRAMS_PER_TURN = 64
 
@@ -36,6 +38,8 @@ class _Program:
 
 
 class Gateway:
+    """Serves the WebSockets of programs that send to a group or receive it."""
+
     def __init__(self, edge: Edge, tables: Tables, attachments: Attachments) -> None:
         self._edge = edge
         self._ledger = edge.ledger
@@ -43,9 +47,7 @@ class Gateway:
         self._attachments = attachments
         self._receivers: dict[int, dict[_Program, int]] = {}
         """Group → each program that receives it, and the port that it wants or 0 for all."""
-        self._reassembler = Reassembler(
-            lambda: self._ledger.drop("incomplete", 0, time.monotonic())
-        )
+        self._reassembler = Reassembler(lambda now: self._ledger.drop("incomplete", 0, now))
         self._ids = count(randrange(1 << 16))
         self._senders = count()
 
@@ -73,7 +75,7 @@ class Gateway:
         return socket
 
     async def receive(self, request: web.Request) -> web.WebSocketResponse:
-        """Each item is a source address, a source port and a payload."""
+        """Each item is a source address (a number, or 16 bytes), a source port and a payload."""
         group, port = _group_and_port(request)
         socket = new_socket()
         async with self._attachments.accept(request, socket) as attachment:
@@ -90,35 +92,48 @@ class Gateway:
         return socket
 
     def _send(self, group: int, udp: Udp) -> None:
-        source = _FIRST_ADDRESS + self._tables.index
-        header = Header(source, group, ipv4.UDP, id=next(self._ids) & 0xFFFF)
-        self._edge.send(ipv4.udp_packet(header, udp))
+        source = _FIRST_ADDRESSES[addresses.is_ipv6(group)] + self._tables.index
+        header = IpHeader(source, group, UDP, id=next(self._ids) & 0xFFFF)
+        self._edge.reverse_paths.admits(FROM_GATEWAY, header, time.monotonic())
+        self._edge.send(udp_packet(header, udp))
 
-    def _deliver(self, router: int, piece: Packet) -> None:
+    def _deliver(self, router: int, piece: IpPacket) -> None:
         group, now = piece.header.destination, time.monotonic()
         packet = self._reassembler.add(router, piece, now)
-        if packet is None or packet.header.protocol != ipv4.UDP:
+        if packet is None:
             return
         try:
-            udp = ipv4.read_udp(packet)
-        except ipv4.BadPacketError as error:
+            if packet.header.protocol != UDP:
+                raise BadPacketError("unwanted")
+            udp = read_udp(packet)
+        except BadPacketError as error:
             self._ledger.drop(error.args[0], group, now)
             return
+        source, wanted = packet.header.source, False
         for program, port in self._receivers[group].items():
             if not program.in_effect or port not in (0, udp.port):
                 continue
-            if program.attachment.offer(packet.header.source, udp.source_port, udp.payload):
+            wanted = True
+            if program.attachment.offer(
+                source.to_bytes(16) if source >> 32 else source, udp.source_port, udp.payload
+            ):
                 self._ledger.packets["to_hosts"] += 1
             else:
                 self._ledger.drop("slow_receiver", group, now)
+        if not wanted:
+            self._ledger.drop("unwanted", group, now)
 
 
 def _group_and_port(request: web.Request) -> tuple[int, int]:
     try:
-        group, port = int(IPv4Address(request.query["group"])), int(request.query["port"])
+        group, port = int(ip_address(request.query["group"])), int(request.query["port"])
     except (KeyError, ValueError):
         group = port = 0
-    if not ipv4.is_multicast(group) or ipv4.is_link_local(group) or not 0 <= port <= 0xFFFF:
+    if (
+        not addresses.is_multicast(group)
+        or addresses.is_link_local(group)
+        or not 0 <= port <= 0xFFFF
+    ):
         raise web.HTTPBadRequest(text="this needs a group that routers forward, and a port")
     return group, port
 
@@ -129,6 +144,6 @@ def _payloads(message: bytes) -> list[bytes] | None:
     except (ValueError, msgpack.UnpackException):
         return None
     good = type(payloads) is list and all(
-        type(payload) is bytes and len(payload) <= ipv4.MAX_UDP_PAYLOAD for payload in payloads
+        type(payload) is bytes and len(payload) <= MAX_UDP_PAYLOAD for payload in payloads
     )
     return payloads if good else None

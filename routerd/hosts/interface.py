@@ -1,54 +1,93 @@
-"""The asyncio shell of a host-facing interface: one socket and one timer."""
+"""The asyncio shell of a host-facing interface: a packet socket, a netlink socket and a timer."""
 
 import asyncio
 import errno
 import logging
 import time
-from hashlib import blake2b
+from collections.abc import Callable
+from contextlib import suppress
 from math import inf
 
+from routerd import addresses
+from routerd.control.messages import Subnet
+from routerd.hosts.device import NamedDevice
 from routerd.hosts.edge import Edge
-from routerd.hosts.ethernet import EthernetSocket
-from routerd.hosts.segment import Segment
-from routerd.hosts.settings import IgmpSettings
+from routerd.hosts.ethernet import ARP, EthernetFrame
+from routerd.hosts.formats import igmp, ip, mld
+from routerd.hosts.formats.header import ICMPV6, IGMP, BadPacketError
+from routerd.hosts.port import Backbone
+from routerd.hosts.segment import LanSegment
+from routerd.hosts.settings import LanSettings
+from routerd.hosts.unicast import UnicastRouter
 
 _TURN = 0.003
-_CHECK_INTERVAL = 0.25
+_UPKEEP_INTERVAL = 1.0
 _TIMER_TICK = 0.001
 
 log = logging.getLogger(__name__)
 
 
 class Interface:
-    def __init__(
-        self, name: str, edge: Edge, settings: IgmpSettings, forward_ttl1: bool, secret: bytes
-    ) -> None:
+    """Serves the hosts on one Ethernet interface."""
+
+    def __init__(self, name: str, edge: Edge, backbone: Backbone, settings: LanSettings) -> None:
         self.name = name
-        self._socket = EthernetSocket(name)
-        mark = int.from_bytes(blake2b(secret, digest_size=2, person=b"aggcast querier").digest())
-        self.segment = Segment(edge, settings, forward_ttl1, mark or 1, self._transmit)
+        self.settings = settings
+        self.backbone = backbone
+        self.device = NamedDevice(name, settings)
+        self.segment = LanSegment(edge, backbone, settings, self._transmit)
+        self.unicast = UnicastRouter(self.segment, backbone, edge.ledger, self._transmit)
+        self.silent_since = inf
+        """When it came up, if no frame has arrived since."""
         self._ledger = edge.ledger
         self._loop = asyncio.get_running_loop()
         self._timer: asyncio.TimerHandle | None = None
         self._wake_at = inf
-        self._check_at = 0.0
+        self._upkeep_at = 0.0
+        self._refresh(was_down=False)
         self._turn()
 
     def close(self) -> None:
-        self._loop.remove_reader(self._socket.socket)
+        self.segment.leave()
+        self._unwatch()
         if self._timer:
             self._timer.cancel()
-        self._socket.socket.close()
+        self.device.close()
+
+    def watch_filters(self, on_filter: Callable[[int], None]) -> None:
+        """Have `on_filter` told of each group for which `filter_of` may have changed."""
+        for querier in self.segment.membership.queriers:
+            querier.on_filter = on_filter
+
+    def filter_of(self, group: int) -> tuple[bool, frozenset[int]] | None:
+        """Whether hosts want all sources but these, or only these. None if they want nothing."""
+        state = self.segment.membership.filter_of(group)
+        if state is None:
+            return None
+        listed = (source for source in state.sources if state.wants(source) != state.excluding)
+        return state.excluding, frozenset(listed)
+
+    def deliver_unicast(self, router: int, payload: bytes) -> None:
+        now = time.monotonic()
+        if self.settings.unicast:
+            self.unicast.deliver(payload, now)
+            self.reschedule()
+        else:
+            self._ledger.drop("no_unicast", 0, now)
 
     def reschedule(self) -> None:
         """Call this when the manager may have answered a join."""
-        deadline = min(self.segment.deadline, self._check_at)
+        deadline = min(self.segment.deadline, self.unicast.neighbours.deadline, self._upkeep_at)
         if deadline < self._wake_at:
             if self._timer:
                 self._timer.cancel()
             self._wake_at = deadline
             delay = max(deadline - time.monotonic(), 0) + _TIMER_TICK
             self._timer = self._loop.call_later(delay, self._ring)
+
+    def count_overflows(self) -> None:
+        if overflows := self.device.ethernet.overflows():
+            self._ledger.drop("overload", 0, time.monotonic(), overflows)
 
     def _ring(self) -> None:
         self._wake_at = inf
@@ -57,29 +96,93 @@ class Interface:
     def _turn(self) -> None:
         # Read before polling, so that no group is pruned while a report for it waits here.
         now = time.monotonic()
-        while time.monotonic() < now + _TURN and (frame := self._socket.receive()):
-            self.segment.receive(frame.packet, frame.station, now, frame.segment_size)
-        if now >= self._check_at:
-            self._check_at = now + _CHECK_INTERVAL
-            self._check(now)
+        while time.monotonic() < now + _TURN:
+            try:
+                frame = self.device.ethernet.receive()
+            except BadPacketError as error:
+                self._ledger.drop(error.args[0], 0, now)
+                continue
+            if frame is None:
+                break
+            self._take(frame, now)
+        if now >= self._upkeep_at:
+            self._upkeep_at = now + _UPKEEP_INTERVAL
+            self._upkeep()
         if now >= self.segment.deadline:
             self.segment.poll(now)
+        self.unicast.neighbours.poll(now)
         self.reschedule()
 
-    def _check(self, now: float) -> None:
-        port = self._socket.port()
-        if bool(port) != bool(self.segment.port):
-            log.info("interface %r is %s", self.name, "up" if port else "down")
-        # uvloop stops watching a socket that reports an error, as this one does at each flap.
-        self._loop.remove_reader(self._socket.socket)
-        self._loop.add_reader(self._socket.socket, self._turn)
-        self.segment.set_port(port, now)
-        if overflows := self._socket.overflows():
-            self._ledger.drop("overload", 0, now, overflows)
+    def _take(self, frame: EthernetFrame, now: float) -> None:
+        packet, station, ethertype, multicast, outgoing, offload = frame
+        if outgoing:
+            self._overhear(packet, now)
+            return
+        self.silent_since = inf
+        if ethertype == ARP:
+            self.unicast.receive_arp(packet, now)
+        elif multicast:
+            self.segment.receive(packet, station, now, offload)
+        else:
+            self.unicast.receive(packet, station, now, offload)
 
-    def _transmit(self, group: int, packet: bytes) -> None:
+    def _overhear(self, data: bytes, now: float) -> None:
+        """A program on this machine uses the interface itself, and so passes the router by."""
+        with suppress(BadPacketError):
+            header, body = packet = ip.decode(data)
+            groups = [header.destination]
+            if header.protocol == IGMP or (header.protocol == ICMPV6 and body[:1] != b"\x80"):
+                heard = (mld if header.ipv6 else igmp).decode(packet)
+                groups = [record.group for record in heard] if isinstance(heard, list) else []
+            for group in groups:
+                if addresses.is_multicast(group) and not addresses.is_link_local(group):
+                    self._ledger.drop("own_machine", group, now)
+
+    def _upkeep(self) -> None:
+        self.count_overflows()
+        if self.device.moved:
+            self._refresh(was_down=True)
+        else:
+            self._unwatch()
+            self._watch()
+
+    def _on_news(self) -> None:
+        changed, was_down = self.device.news()
+        if changed:
+            self._refresh(was_down)
+            self._turn()
+
+    def _refresh(self, was_down: bool) -> None:
+        device, now, trouble = self.device, time.monotonic(), self.device.trouble
+        self.count_overflows()
+        self._unwatch()
+        broken = device.refresh() or was_down
+        self._watch()
+        if device.trouble != trouble or (broken and device.port):
+            log.info("%s", device.trouble or f"interface {self.name!r} is up")
+        if broken or not self.segment.port:
+            self.silent_since = now
+        for port in (None, device.port) if broken else (device.port,):
+            self.segment.set_port(port, now)
+            self.unicast.neighbours.set_port(port)
+        self.unicast.kernel_addresses = set(device.kernel_addresses)
+        if device.device:
+            self.unicast.kernel_forwards = device.device.forwards
+        subnets = device.port.subnets if device.port else ()
+        self.backbone.subnets.announce(Subnet(s.prefix, self.settings.unicast) for s in subnets)
+
+    def _watch(self) -> None:
+        """uvloop stops watching a socket that reports an error, so this is done again and again."""
+        self._loop.add_reader(self.device.ethernet.socket, self._turn)
+        self._loop.add_reader(self.device.netlink.events, self._on_news)
+
+    def _unwatch(self) -> None:
+        self._loop.remove_reader(self.device.ethernet.socket)
+        self._loop.remove_reader(self.device.netlink.events)
+
+    def _transmit(self, station: bytes, packet: bytes) -> None:
         try:
-            self._socket.send(group, packet)
+            self.device.ethernet.send(station, packet)
         except OSError as error:
             full = error.errno in (errno.EAGAIN, errno.ENOBUFS)
             self._ledger.drop("overload" if full else "interface", 0, time.monotonic())

@@ -1,9 +1,9 @@
-"""Puts IPv4 fragments together again, in bounded memory."""
+"""Puts IP fragments together again, in bounded memory."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from routerd.hosts.ipv4 import MORE_FRAGMENTS, Packet
+from routerd.hosts.formats.header import MORE_FRAGMENTS, IpPacket
 
 MAX_BYTES = 2 << 20
 PATIENCE = 10.0
@@ -32,16 +32,18 @@ class _Partial:
 
 
 class Reassembler:
-    def __init__(self, on_loss: Callable[[], None]) -> None:
+    """Gives up a packet that stays incomplete, and calls `on_loss` with the time."""
+
+    def __init__(self, on_loss: Callable[[float], None]) -> None:
         self._on_loss = on_loss
         self._partials: dict[_Key, _Partial] = {}
         """The oldest first."""
         self.held_bytes = 0
 
-    def add(self, router: int, packet: Packet, now: float) -> Packet | None:
+    def add(self, router: int, packet: IpPacket, now: float) -> IpPacket | None:
         """Take a packet or fragment from an ingress router, and return the packet once whole."""
         header, body = packet
-        self._make_room(now)
+        self.expire(now)
         if not header.is_fragment:
             return packet
         key = router, header.source, header.destination, header.protocol, header.id
@@ -57,17 +59,17 @@ class Reassembler:
             return None
         self._forget(key)
         if (whole := partial.whole()) is None:
-            self._on_loss()
+            self._on_loss(now)
             return None
-        return Packet(header._replace(fragment=0), whole)
+        return IpPacket(header._replace(fragment=0), whole)
 
-    def _make_room(self, now: float) -> None:
+    def expire(self, now: float) -> None:
         while self._partials:
             key, oldest = next(iter(self._partials.items()))
             if oldest.expires > now and self.held_bytes <= MAX_BYTES:
                 return
             self._forget(key)
-            self._on_loss()
+            self._on_loss(now)
 
     def _forget(self, key: _Key) -> None:
         partial = self._partials.pop(key)

@@ -1,105 +1,111 @@
-"""A router's part on a network of hosts, free of I/O: packets in, packets out.
+"""A router's multicast on one LAN, free of I/O: packets in, packets out.
 
-The backbone counts as one IP hop. Two routers of one lab on one segment know each other by a mark
-in their queries. Neither takes in what the other sent, and the one that lost the election to the
-other stands by, so there is no loop and no second copy.
+The backbone counts as one IP hop. Nothing loops, because only the elected one of the lab's routers
+forwards, and it takes in only packets whose reverse path leads to this LAN.
 """
 
 from collections.abc import Callable
 from math import inf
-from typing import Literal, NamedTuple
+from typing import Literal
 
-from routerd.hosts import igmp, ipv4
+from routerd import addresses
 from routerd.hosts.edge import Edge
-from routerd.hosts.filters import Query, Record
-from routerd.hosts.ipv4 import BadPacketError, Packet
-from routerd.hosts.ledger import DROP_REASONS
-from routerd.hosts.querier import Querier, TooManyError
+from routerd.hosts.election import HELLO_GROUP, HELLO_PROTOCOL, Election
+from routerd.hosts.formats import ip, mld, offloads
+from routerd.hosts.formats.header import ICMPV6, IGMP, BadPacketError, IpHeader, IpPacket
+from routerd.hosts.membership import HostMembership
+from routerd.hosts.port import Backbone, Port, Transmit
+from routerd.hosts.reverse_path import FROM_INTERFACE, ForeignCopies
 from routerd.hosts.senders import RETRY_SECONDS, Senders
-from routerd.hosts.settings import IgmpSettings
+from routerd.hosts.settings import LanSettings
 
-_MAX_SIBLINGS = 64
-
-
-class Port(NamedTuple):
-    """The router's interface, while it is up."""
-
-    number: int
-    """The kernel's, which tells an interface from an earlier one of its name."""
-    station: bytes
-    """Its link-layer address."""
-    address: int
-    mtu: int
+_NEIGHBOR_DISCOVERY = range(133, 138)
 
 
-class Segment:
+class LanSegment:
+    """Forwards multicast between one LAN and the backbone."""
+
     def __init__(
-        self,
-        edge: Edge,
-        settings: IgmpSettings,
-        forward_ttl1: bool,
-        mark: int,
-        transmit: Callable[[int, bytes], None],
+        self, edge: Edge, backbone: Backbone, settings: LanSettings, transmit: Transmit
     ) -> None:
-        """`mark` is the lab's IP id for queries. `transmit` takes a group and an IP packet."""
-        self.querier = Querier(settings, self._on_group)
         self.port: Port | None = None
+        self.membership = HostMembership(settings.igmp, edge.ledger, self._say, self._on_group)
+        self.election = Election(backbone, settings.secret, self._say, self._on_elected)
+        self.on_discovery: Callable[[IpPacket, bytes, float], None] = lambda *heard: None
+        """Takes each multicast packet of Neighbor Discovery, its station and the time."""
         self._edge = edge
         self._ledger = edge.ledger
-        self._senders = Senders(edge, settings.source_timeout, self._deliver)
-        self._forward_ttl1 = forward_ttl1
-        self._mark = mark
+        self._backbone = backbone
+        self._senders = Senders(edge, settings.igmp.source_timeout, self._deliver)
+        self._copies = ForeignCopies()
+        self._forward_ttl1 = settings.forward_ttl1
         self._transmit = transmit
-        self._siblings: dict[bytes, int] = {}
-        """The IP address of each other router of this lab, by its link-layer address."""
         self._refused: set[int] = set()
         self._retry_at = inf
-        self._now = 0.0
 
     @property
     def deadline(self) -> float:
-        return min(self.querier.deadline, self._senders.deadline, self._retry_at)
-
-    @property
-    def standing_by(self) -> bool:
-        return self.querier.rival is not None and self.querier.rival in self._siblings.values()
+        own = min(self._retry_at, self._senders.deadline)
+        return min(own, self.membership.deadline, self.election.deadline)
 
     @property
     def role(self) -> Literal["down", "querier", "listener", "standby"]:
         if self.port is None:
             return "down"
-        if self.querier.rival is None:
-            return "querier"
-        return "standby" if self.standing_by else "listener"
+        if not self.election.forwarding:
+            return "standby"
+        return "querier" if self.membership.queriers[0].rival is None else "listener"
 
     def set_port(self, port: Port | None, now: float) -> None:
-        self._now = now
-        if port and port != self.port:
-            self.querier.start(port.address, now)
-        self.port = port
+        """Going by way of None starts afresh, as an interface must after a flap."""
+        before, self.port = self.port, port
+        if port is None:
+            self.election.stop()
+        elif before is None or _identity(before) != _identity(port):
+            self.election.start(port, now)
+            self.membership.start(port, now)
 
-    def receive(self, data: bytes, station: bytes, now: float, segment_size: int = 0) -> None:
-        """Take a multicast packet from the link-layer address `station`."""
-        self._now, group = now, 0
+    def leave(self) -> None:
+        """Tell the standby and the switches that we are going."""
+        self.election.leave()
+        self.membership.leave()
+
+    def receive(
+        self,
+        data: bytes,
+        station: bytes,
+        now: float,
+        offload: offloads.Offload = offloads.NO_OFFLOAD,
+    ) -> None:
+        """Take a packet that `station` sent to a multicast link-layer address."""
+        group = 0
         try:
-            packet = ipv4.decode(data)
-            if not ipv4.is_multicast(packet.header.destination):
+            packet = ip.decode(data)
+            header = packet.header
+            if not addresses.is_multicast(header.destination):
+                raise BadPacketError("malformed")
+            group = header.destination
+            if header.protocol in (IGMP, ICMPV6, HELLO_PROTOCOL) and self._hear(
+                packet, station, now
+            ):
                 return
-            group = packet.header.destination
-            if self.port and station == self.port.station:
-                raise BadPacketError("echo")
-            if packet.header.protocol == ipv4.IGMP:
-                self._on_igmp(packet, station, now)
-            elif station not in self._siblings and not self.standing_by:
-                for each in ipv4.finish_offloads(self._one_hop_on(packet), segment_size):
+            packet = IpPacket(self._one_hop_on(header, station), packet.body)
+            accepted = self._comes_from_here(packet.header, now)
+            for each in offloads.finish(packet, offload):
+                if accepted:
                     self._senders.send(each, now)
+                else:
+                    self._copies.add(each, now)
+                    self._ledger.drop("reverse_path", group, now)
         except BadPacketError as error:
             self._ledger.drop(error.args[0], group, now)
 
     def poll(self, now: float) -> None:
-        self._now = now
-        for query in self.querier.poll(now):
-            self._ask(query)
+        if now >= self.election.deadline:
+            self.election.poll(now)
+        if now >= self.membership.deadline:
+            self.membership.silent = not self.election.forwarding
+            self.membership.poll(now)
         self._senders.poll(now)
         if now >= self._retry_at:
             refused, self._refused, self._retry_at = self._refused, set(), inf
@@ -109,49 +115,56 @@ class Segment:
     def answered(self, group: int, sending: bool, refusal: str | None) -> None:
         """IGMP cannot tell a host of a refusal, so it is recorded, and the join tried again."""
         if refusal is not None:
-            self._ledger.refuse(group, sending, refusal, self._now)
+            now = self._edge.clock()
+            self._ledger.refuse(group, sending, refusal, now)
             self._refused.add(group)
-            self._retry_at = min(self._retry_at, self._now + RETRY_SECONDS)
+            self._retry_at = min(self._retry_at, now + RETRY_SECONDS)
 
-    def _one_hop_on(self, packet: Packet) -> Packet:
-        header = packet.header
-        if ipv4.is_link_local(header.destination):
+    def is_elsewhere(self, source: int) -> bool:
+        """Whether an address is in the subnet of a router that is on another LAN."""
+        if self.port and self.port.address_towards(source):
+            return False
+        _, routers = self._backbone.subnets.lookup(source)
+        here = self.election.routers_seen
+        return here.isdisjoint(routers) and any(map(self._backbone.reaches, routers))
+
+    def _hear(self, packet: IpPacket, station: bytes, now: float) -> bool:
+        """Take a message for the routers of this LAN, and say whether the packet was one."""
+        header, kind = packet.header, int.from_bytes(packet.body[:1])
+        icmpv6 = header.ipv6 and header.protocol == ICMPV6 and not header.offset
+        if (header.protocol, header.destination) == (HELLO_PROTOCOL, HELLO_GROUP):
+            self.election.hear(packet, station, now)
+        elif kind in mld.TYPES if icmpv6 else header.protocol == IGMP and not header.ipv6:
+            self.membership.silent = not self.election.forwarding
+            self.membership.hear(packet, station in self.election.peers, now)
+        elif icmpv6 and kind in _NEIGHBOR_DISCOVERY:
+            self.on_discovery(packet, station, now)
+        else:
+            return False
+        return True
+
+    def _one_hop_on(self, header: IpHeader, station: bytes) -> IpHeader:
+        if not self.election.forwarding:
+            raise BadPacketError("standby")
+        if station in self.election.peers or (self.port and station == self.port.station):
+            raise BadPacketError("echo")
+        if addresses.is_link_local(header.destination):
             raise BadPacketError("link_local")
+        if header.ipv6 and (not header.source or addresses.is_link_local_source(header.source)):
+            raise BadPacketError("source_scope")
         if header.ttl > 1:
-            return Packet(header._replace(ttl=header.ttl - 1), packet.body)
+            return header.one_hop_on()
         if header.ttl == 1 and self._forward_ttl1:
-            return packet
+            return header
         raise BadPacketError("ttl")
 
-    def _on_igmp(self, packet: Packet, station: bytes, now: float) -> None:
-        header = packet.header
-        if header.is_fragment:
-            raise BadPacketError("malformed")
-        message = igmp.decode(packet.body)
-        if isinstance(message, list):
-            self._ledger.igmp["report_received"] += bool(message)
-            for record in message:
-                self._on_record(record, now)
-            return
-        self._ledger.igmp["query_received"] += 1
-        if header.id == self._mark and len(self._siblings) < _MAX_SIBLINGS:
-            # A router that has restarted has forgotten us, and asks as if it were the querier.
-            outranked = 0 < self.querier.address < header.source and self.querier.rival is None
-            if station not in self._siblings or (outranked and not message.group):
-                self._ask(self.querier.greeting())
-            self._siblings[station] = header.source
-        self.querier.on_query(message, header.source, now)
+    def _comes_from_here(self, header: IpHeader, now: float) -> bool:
+        paths = self._edge.reverse_paths
+        return not self.is_elsewhere(header.source) and paths.admits(FROM_INTERFACE, header, now)
 
-    def _on_record(self, record: Record, now: float) -> None:
-        if not ipv4.is_multicast(record.group):
-            self._ledger.drop("malformed", 0, now)
-        elif ipv4.is_link_local(record.group):
-            self._ledger.refuse(record.group, False, DROP_REASONS["link_local"], now)
-        else:
-            try:
-                self.querier.on_record(record, now)
-            except TooManyError as limit:
-                self._ledger.refuse(record.group, False, str(limit), now)
+    def _on_elected(self, now: float) -> None:
+        if self.port:
+            self.membership.start(self.port, now)
 
     def _on_group(self, group: int, wanted: bool) -> None:
         if wanted:
@@ -160,19 +173,29 @@ class Segment:
             self._refused.discard(group)
             self._edge.leave(group, False, self)
 
-    def _ask(self, query: Query) -> None:
+    def _say(self, packet: IpPacket) -> None:
         if self.port:
-            for packet in igmp.query_packets(query, self.port.address, self._mark):
-                self._ledger.igmp["query_sent"] += 1
-                self._transmit(packet.header.destination, ipv4.encode(packet))
+            self._transmit(ip.multicast_station(packet.header.destination), ip.encode(packet))
 
-    def _deliver(self, router: int, packet: Packet) -> None:
-        group = packet.header.destination
-        if self.standing_by or not self.querier.wants(group, packet.header.source):
-            return
+    def _deliver(self, router: int, packet: IpPacket) -> None:
+        source, group = packet.header[:2]
+        wanted = self.membership.filter_of(group)
         if self.port is None:
-            self._ledger.drop("interface", 0, self._now)
+            reason = "interface"
+        elif not self.election.forwarding:
+            reason = "standby"
+        elif not (wanted and wanted.wants(source)):
+            reason = "unwanted"
+        elif self._copies.waiting and self._copies.take(packet, self._edge.clock()):
+            reason = "duplicate"
+        else:
+            self._ledger.packets["to_hosts"] += 1
+            station = ip.multicast_station(group)
+            for piece in ip.fragments(packet, self.port.mtu):
+                self._transmit(station, piece)
             return
-        self._ledger.packets["to_hosts"] += 1
-        for piece in ipv4.fragments(packet, self.port.mtu):
-            self._transmit(group, piece)
+        self._ledger.drop(reason, 0, self._edge.clock())
+
+
+def _identity(port: Port) -> tuple[bytes, int, int]:
+    return port.station, port.ipv4_address, port.link_local_address

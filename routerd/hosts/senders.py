@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from math import inf
 
 from routerd.hosts.edge import Edge, Listener
-from routerd.hosts.ipv4 import Packet
+from routerd.hosts.formats.header import IpPacket
 
 MAX_GROUPS = 10_000
 MAX_HELD_BYTES = 4 << 20
@@ -27,17 +27,19 @@ class _Flow:
 
 
 class Senders:
+    """The groups that one LAN's hosts send to."""
+
     def __init__(self, edge: Edge, timeout: float, own_listener: Listener) -> None:
         self.deadline = inf
         self._edge = edge
         self._timeout = timeout
         self._own_listener = own_listener
         self._flows: dict[int, _Flow] = {}
-        self._held: dict[int, deque[tuple[float, Packet]]] = {}
+        self._held: dict[int, deque[tuple[float, IpPacket]]] = {}
         self._held_bytes = 0
         self._sweep_at = 0.0
 
-    def send(self, packet: Packet, now: float) -> None:
+    def send(self, packet: IpPacket, now: float) -> None:
         group, ledger = packet.header.destination, self._edge.ledger
         flow = self._flows.get(group)
         if flow is None:
@@ -95,11 +97,11 @@ class Senders:
                 del self._flows[group]
                 self._edge.leave(group, True, self)
 
-    def _hold(self, packet: Packet, now: float) -> None:
+    def _hold(self, packet: IpPacket, now: float) -> None:
         self._held.setdefault(packet.header.destination, deque()).append((now, packet))
         self._held_bytes += len(packet.body) + _PACKET_OVERHEAD
 
-    def _take(self, group: int) -> Packet:
+    def _take(self, group: int) -> IpPacket:
         _, packet = self._held[group].popleft()
         if not self._held[group]:
             del self._held[group]

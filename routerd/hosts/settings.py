@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from typing import NamedTuple
 
+from routerd.hosts.port import InterfaceAddress
+
 _RANGES = {
     "version": (2, 3),
     "robustness": (1, 7),
@@ -17,7 +19,7 @@ _LONGEST_V2_RESPONSE = 25.5
 
 
 class IgmpSettings(NamedTuple):
-    """Times are seconds. The names and defaults are those of RFC 3376 §8."""
+    """The timers of IGMP and MLD, in seconds, with the names and defaults of RFC 3376 §8."""
 
     version: int = 3
     robustness: int = 2
@@ -58,3 +60,15 @@ class IgmpSettings(NamedTuple):
     @property
     def last_member_time(self) -> float:
         return self.robustness * self.last_member_query_interval
+
+
+class LanSettings(NamedTuple):
+    """All that a router is told about its host-facing interface."""
+
+    secret: bytes
+    """The lab's, by which its routers know each other."""
+    igmp: IgmpSettings = IgmpSettings()
+    forward_ttl1: bool = False
+    unicast: bool = False
+    addresses: tuple[InterfaceAddress, ...] = ()
+    """The router's own, which the kernel does not have."""

@@ -6,14 +6,16 @@ import struct
 import subprocess
 import sys
 from contextlib import ExitStack
+from ipaddress import ip_address
 from pathlib import Path
 
 from routerd.hosts.namespace import inside
 from tests.aggcast.applications import PATIENCE
 from tests.prerequisites import need, need_root, need_tool
+from tests.routerd.hosts.plain import packed
 
 PORT = 5001
-BLOCK_SOURCE, ADD_SOURCE_MEMBERSHIP = 38, 39
+BLOCK_SOURCE, ADD_SOURCE_MEMBERSHIP, JOIN_SOURCE_GROUP = 38, 39, 46
 
 
 def need_namespaces():
@@ -42,15 +44,21 @@ class Wires(ExitStack):
         subprocess.run(["ip", "netns", "add", name], check=True)
         self.callback(subprocess.run, ["ip", "netns", "delete", name], check=True)
         ip(name, "link set lo up")
+        sysctl(name, "ipv6/conf/default/accept_dad", 0)
         return name
 
-    def switch(self):
+    def switch(self, options="mcast_snooping 0", address=None):
         name = self.namespace()
-        ip(name, "link add name br0 type bridge mcast_snooping 0", "link set br0 up")
+        # A bridge floods for one response interval after its querier starts: 10 s by default.
+        ip(name, "link add name br0 type bridge mcast_query_response_interval 50")
+        ip(name, f"link set br0 type bridge {options}")
+        if address:
+            ip(name, f"address add {address}/24 dev br0")
+        ip(name, "link set br0 up")
         return name
 
     def plug(self, switch, address, namespace=None):
-        """A namespace whose eth0 is on the switch."""
+        """A namespace whose eth0 is on the switch. 10.1.0.2 also gets fd00:10:1:0::2."""
         name = namespace or self.namespace()
         port = f"port{secrets.token_hex(3)}"
         ip(
@@ -58,22 +66,20 @@ class Wires(ExitStack):
             f"link add name {port} type veth peer name eth0 netns {name}",
             f"link set {port} master br0 up",
         )
-        ip(
-            name,
-            f"address add {address}/24 dev eth0",
-            "link set eth0 up",
-            "route add default dev eth0",
-        )
-        return Host(name, address, self)
+        ipv6 = address and str(ip_address("fd00:{}:{}:{}::{}".format(*address.split("."))))
+        own = [f"address add {each} dev eth0" for each in (f"{address}/24", f"{ipv6}/64")]
+        ip(name, *(own if address else []), "link set eth0 up", "route add default dev eth0")
+        return Host(name, address, self, ipv6)
 
 
 class Host:
-    def __init__(self, namespace, address, stack):
+    def __init__(self, namespace, address, stack, ipv6_address=None):
         self.namespace, self.address, self._stack = namespace, address, stack
+        self.ipv6_address = ipv6_address
 
     def within(self, stack):
         """The same host, whose sockets close with `stack`."""
-        return Host(self.namespace, self.address, stack)
+        return Host(self.namespace, self.address, stack, self.ipv6_address)
 
     def socket(self, *kind):
         with inside(self.namespace):
@@ -87,6 +93,26 @@ class Host:
         made.setsockopt(socket.IPPROTO_IP, socket.IP_MULTICAST_TTL, ttl)
         made.setsockopt(socket.IPPROTO_IP, socket.IP_MULTICAST_LOOP, 0)
         made.bind((self.address, 0))
+        return made
+
+    def ipv6_sender(self, hop_limit=8):
+        made = self.socket(socket.AF_INET6, socket.SOCK_DGRAM)
+        made.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_MULTICAST_HOPS, hop_limit)
+        made.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_MULTICAST_LOOP, 0)
+        made.bind((self.ipv6_address, 0))
+        return made
+
+    def ipv6_receiver(self, group, only=None):
+        made = self.socket(socket.AF_INET6, socket.SOCK_DGRAM)
+        made.bind((group, PORT))
+        with inside(self.namespace):
+            index = socket.if_nametoindex("eth0")
+        if only:
+            ends = (struct.pack("H6x16s104x", socket.AF_INET6, packed(a)) for a in (group, only))
+            option, request = JOIN_SOURCE_GROUP, struct.pack("I0P", index) + b"".join(ends)
+        else:
+            option, request = socket.IPV6_JOIN_GROUP, struct.pack("16sI", packed(group), index)
+        made.setsockopt(socket.IPPROTO_IPV6, option, request)
         return made
 
     def receiver(self, group, only=None, never=None):
@@ -103,10 +129,10 @@ class Host:
     def join(self, made, group):
         self._option(made, socket.IP_ADD_MEMBERSHIP, group, self.address)
 
-    def sniffer(self):
+    def sniffer(self, ethertype=0x0800):
         """Every IP packet that reaches this host's interface, joined or not."""
         made = self.socket(socket.AF_PACKET, socket.SOCK_DGRAM, 0)
-        made.bind(("eth0", 0x0800))
+        made.bind(("eth0", ethertype))
         return made
 
     def _option(self, made, option, *addresses):

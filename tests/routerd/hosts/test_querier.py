@@ -3,8 +3,8 @@ from random import Random
 import pytest
 
 from routerd.hosts import querier as limits
-from routerd.hosts.filters import Change, Query, Record
-from routerd.hosts.querier import Querier, TooManyError
+from routerd.hosts.formats.membership import GroupRecord, MembershipQuery, RecordType
+from routerd.hosts.querier import Querier, TooManyError, Usage
 from routerd.hosts.settings import IgmpSettings
 
 GROUP, OWN = 0xEF010101, 100
@@ -14,7 +14,7 @@ SOURCES = frozenset(range(1, 6))
 class Bench:
     def __init__(self, **settings):
         self.joined, self.now, self.queries = set(), 0.0, []
-        self.querier = Querier(IgmpSettings(**settings), self.on_group)
+        self.querier = Querier(IgmpSettings(**settings), self.on_group, Usage())
         self.querier.start(OWN, 0)
         self.on_query = lambda query: None
 
@@ -23,7 +23,7 @@ class Bench:
         self.joined ^= {group}
 
     def report(self, change, sources=(), version=3, group=GROUP):
-        self.querier.on_record(Record(change, group, frozenset(sources), version), self.now)
+        self.querier.on_record(GroupRecord(change, group, frozenset(sources), version), self.now)
 
     def run(self, seconds, check=lambda: None):
         """It is polled only when it asks to be."""
@@ -46,18 +46,18 @@ class Bench:
 # RFC 3376 §6.4, from INCLUDE({1,2}) with the report {2,3}, and from EXCLUDE({1,2},{3,4}) with the
 # report {2,3,5}: the sources requested, those excluded, and what is asked (0 for the group).
 TABLE = [
-    (False, Change.IS_INCLUDE, {1, 2, 3}, None, set()),
-    (False, Change.IS_EXCLUDE, {2}, {3}, set()),
-    (False, Change.ALLOW, {1, 2, 3}, None, set()),
-    (False, Change.BLOCK, {1, 2}, None, {2}),
-    (False, Change.TO_EXCLUDE, {2}, {3}, {2}),
-    (False, Change.TO_INCLUDE, {1, 2, 3}, None, {1}),
-    (True, Change.IS_INCLUDE, {1, 2, 3, 5}, {4}, set()),
-    (True, Change.IS_EXCLUDE, {2, 5}, {3}, set()),
-    (True, Change.ALLOW, {1, 2, 3, 5}, {4}, set()),
-    (True, Change.BLOCK, {1, 2, 5}, {3, 4}, {2, 5}),
-    (True, Change.TO_EXCLUDE, {2, 5}, {3}, {2, 5}),
-    (True, Change.TO_INCLUDE, {1, 2, 3, 5}, {4}, {0, 1}),
+    (False, RecordType.IS_INCLUDE, {1, 2, 3}, None, set()),
+    (False, RecordType.IS_EXCLUDE, {2}, {3}, set()),
+    (False, RecordType.ALLOW, {1, 2, 3}, None, set()),
+    (False, RecordType.BLOCK, {1, 2}, None, {2}),
+    (False, RecordType.TO_EXCLUDE, {2}, {3}, {2}),
+    (False, RecordType.TO_INCLUDE, {1, 2, 3}, None, {1}),
+    (True, RecordType.IS_INCLUDE, {1, 2, 3, 5}, {4}, set()),
+    (True, RecordType.IS_EXCLUDE, {2, 5}, {3}, set()),
+    (True, RecordType.ALLOW, {1, 2, 3, 5}, {4}, set()),
+    (True, RecordType.BLOCK, {1, 2, 5}, {3, 4}, {2, 5}),
+    (True, RecordType.TO_EXCLUDE, {2, 5}, {3}, {2, 5}),
+    (True, RecordType.TO_INCLUDE, {1, 2, 3, 5}, {4}, {0, 1}),
 ]
 
 
@@ -65,8 +65,8 @@ TABLE = [
 def test_each_row_of_the_rfcs_tables(excluding, change, requested, excluded, asked):
     bench = Bench()
     if excluding:
-        bench.report(Change.IS_EXCLUDE, {3, 4})
-    bench.report(Change.ALLOW, {1, 2})
+        bench.report(RecordType.IS_EXCLUDE, {3, 4})
+    bench.report(RecordType.ALLOW, {1, 2})
     bench.report(change, {2, 3, 5} if excluding else {2, 3})
     bench.run(0)
     state = bench.querier.filters[GROUP]
@@ -88,16 +88,18 @@ class Host:
         before, switch = self.wanted(), excluding != self.excluding
         self.excluding, self.sources = excluding, frozenset(sources)
         if switch:
-            self.bench.report(Change.TO_EXCLUDE if excluding else Change.TO_INCLUDE, sources)
+            self.bench.report(
+                RecordType.TO_EXCLUDE if excluding else RecordType.TO_INCLUDE, sources
+            )
         else:
-            self.bench.report(Change.ALLOW, self.wanted() - before)
-            self.bench.report(Change.BLOCK, before - self.wanted())
+            self.bench.report(RecordType.ALLOW, self.wanted() - before)
+            self.bench.report(RecordType.BLOCK, before - self.wanted())
 
     def answer(self, query):
         if query.sources:
-            self.bench.report(Change.IS_INCLUDE, self.wanted() & set(query.sources))
+            self.bench.report(RecordType.IS_INCLUDE, self.wanted() & set(query.sources))
         else:
-            change = Change.IS_EXCLUDE if self.excluding else Change.IS_INCLUDE
+            change = RecordType.IS_EXCLUDE if self.excluding else RecordType.IS_INCLUDE
             self.bench.report(change, self.sources)
 
 
@@ -125,10 +127,10 @@ def test_what_any_host_wants_is_never_cut_and_the_rest_goes_in_time(seed):
 
 def test_a_leave_is_asked_about_twice_and_takes_effect_after_two_seconds():
     bench = Bench()
-    bench.report(Change.IS_EXCLUDE, version=2)
-    bench.report(Change.TO_INCLUDE)
+    bench.report(RecordType.IS_EXCLUDE, version=2)
+    bench.report(RecordType.TO_INCLUDE)
     bench.run(0.5)
-    bench.report(Change.TO_INCLUDE)  # hosts repeat themselves
+    bench.report(RecordType.TO_INCLUDE)  # hosts repeat themselves
     bench.run(1.49)
     assert ([when for when, _ in bench.specific()], bench.joined) == ([0, 1], {GROUP})
     bench.run(0.02)
@@ -137,10 +139,10 @@ def test_a_leave_is_asked_about_twice_and_takes_effect_after_two_seconds():
 
 def test_an_answer_keeps_the_group_and_marks_the_second_query():
     bench = Bench()
-    bench.report(Change.TO_EXCLUDE)
-    bench.report(Change.TO_INCLUDE)
+    bench.report(RecordType.TO_EXCLUDE)
+    bench.report(RecordType.TO_INCLUDE)
     bench.run(0.5)
-    bench.report(Change.IS_EXCLUDE)
+    bench.report(RecordType.IS_EXCLUDE)
     bench.run(100)
     assert [query.suppress for _, query in bench.specific()] == [False, True]
     assert bench.joined
@@ -148,7 +150,7 @@ def test_an_answer_keeps_the_group_and_marks_the_second_query():
 
 def test_a_host_that_falls_silent_is_forgotten_by_the_configured_timers():
     bench = Bench(robustness=3, query_interval=20, query_response_interval=4)
-    bench.report(Change.TO_EXCLUDE)
+    bench.report(RecordType.TO_EXCLUDE)
     bench.run(63.9)
     assert bench.joined
     assert [(when, q.response_time) for when, q in bench.queries] == [
@@ -161,11 +163,11 @@ def test_a_host_that_falls_silent_is_forgotten_by_the_configured_timers():
 
 def test_older_hosts_are_shielded_from_newer_ones_filters_and_leaves():
     bench = Bench()
-    bench.report(Change.IS_EXCLUDE, version=2)
-    bench.report(Change.BLOCK, {1})
-    bench.report(Change.TO_EXCLUDE, {2})
-    bench.report(Change.IS_EXCLUDE, version=1)
-    bench.report(Change.TO_INCLUDE)
+    bench.report(RecordType.IS_EXCLUDE, version=2)
+    bench.report(RecordType.BLOCK, {1})
+    bench.report(RecordType.TO_EXCLUDE, {2})
+    bench.report(RecordType.IS_EXCLUDE, version=1)
+    bench.report(RecordType.TO_INCLUDE)
     bench.run(100)
     assert (bench.forwarded(), bench.specific()) == (SOURCES, [])
 
@@ -173,7 +175,7 @@ def test_older_hosts_are_shielded_from_newer_ones_filters_and_leaves():
 def test_a_lower_address_wins_the_election_until_it_falls_silent():
     bench = Bench()
     bench.run(1)
-    bench.querier.on_query(Query(0, (), 10, False, 3, 50), OWN - 1, bench.now)
+    bench.querier.on_query(MembershipQuery(0, (), 10, False, 3, 50), OWN - 1, bench.now)
     bench.run(400)
     assert [when for when, _ in bench.queries] == [0, 1 + 3 * 50 + 5, 156 + 125]
     assert bench.querier.rival is None
@@ -182,7 +184,7 @@ def test_a_lower_address_wins_the_election_until_it_falls_silent():
 @pytest.mark.parametrize("sender", [OWN + 1, 0])
 def test_a_higher_address_or_a_switch_does_not(sender):
     bench = Bench()
-    bench.querier.on_query(Query(0, (), 10), sender, 0)
+    bench.querier.on_query(MembershipQuery(0, (), 10), sender, 0)
     bench.run(40)
     assert [when for when, _ in bench.queries] == [0, 31.25]
 
@@ -190,12 +192,12 @@ def test_a_higher_address_or_a_switch_does_not(sender):
 @pytest.mark.parametrize("suppress", [False, True])
 def test_the_loser_prunes_on_the_winners_queries_alone(suppress):
     bench = Bench()
-    bench.querier.on_query(Query(0, (), 10), OWN - 1, 0)
-    bench.report(Change.TO_EXCLUDE)
-    bench.report(Change.TO_INCLUDE)
+    bench.querier.on_query(MembershipQuery(0, (), 10), OWN - 1, 0)
+    bench.report(RecordType.TO_EXCLUDE)
+    bench.report(RecordType.TO_INCLUDE)
     bench.run(10)
     assert (bench.joined, bench.queries) == ({GROUP}, [])
-    bench.querier.on_query(Query(GROUP, (), 1, suppress), OWN - 1, bench.now)
+    bench.querier.on_query(MembershipQuery(GROUP, (), 1, suppress), OWN - 1, bench.now)
     bench.run(2)
     assert bool(bench.joined) == suppress
 
@@ -205,12 +207,12 @@ def test_past_a_limit_only_the_new_join_is_refused_and_room_comes_back(monkeypat
     monkeypatch.setattr(limits, "MAX_SOURCES", 3)
     bench = Bench()
     for _ in range(2):
-        bench.report(Change.ALLOW, {1, 2, 3})
-        bench.report(Change.TO_EXCLUDE, group=GROUP + 1)
+        bench.report(RecordType.ALLOW, {1, 2, 3})
+        bench.report(RecordType.TO_EXCLUDE, group=GROUP + 1)
         with pytest.raises(TooManyError, match="groups"):
-            bench.report(Change.TO_EXCLUDE, group=GROUP + 2)
+            bench.report(RecordType.TO_EXCLUDE, group=GROUP + 2)
         with pytest.raises(TooManyError, match="source filters"):
-            bench.report(Change.ALLOW, {4})
-        bench.report(Change.IS_INCLUDE, {1, 2, 3})
+            bench.report(RecordType.ALLOW, {4})
+        bench.report(RecordType.IS_INCLUDE, {1, 2, 3})
         assert (bench.joined, bench.forwarded()) == ({GROUP, GROUP + 1}, {1, 2, 3})
         bench.run(300)

@@ -1,59 +1,9 @@
 import pytest
 
-from routerd.hosts import senders
-from routerd.hosts.edge import Edge
-from routerd.hosts.segment import Port, Segment
-from routerd.hosts.settings import IgmpSettings
+from routerd.hosts import querier, reverse_path, senders
 from tests.routerd.hosts import plain
+from tests.routerd.hosts.bench import FAR, GROUP, GROUP6, HOST, HOST6, Router
 from tests.routerd.hosts.plain import ip
-
-HOST, FAR, GROUP = "10.0.0.9", "10.9.9.9", "239.1.1.1"
-MARK = 0x1234
-
-
-class Router:
-    """A segment, with a manager that answers when told to and a backbone that only records."""
-
-    def __init__(self, address="10.0.0.1", forward_ttl1=False):
-        self.joins, self.sent, self.wire, self.now = {}, [], [], 0.0
-        self.edge = Edge(self, self.send, lambda: None)
-        self.ledger = self.edge.ledger
-        self.segment = Segment(self.edge, IgmpSettings(), forward_ttl1, MARK, self.transmit)
-        self.station = address.encode()
-        self.segment.set_port(Port(1, self.station, ip(address), 1500), 0)
-
-    def join_for_hosts(self, group, sending, answer):
-        self.joins[group, sending] = answer
-
-    def leave_for_hosts(self, group, sending):
-        del self.joins[group, sending]
-
-    def answer(self, sending, refusal=None):
-        key = ip(GROUP), sending
-        (self.joins.pop(key) if refusal else self.joins[key])(refusal)
-
-    def send(self, group, payload):
-        self.sent.append(payload)
-        self.edge.deliver(group, 0, payload)
-
-    def transmit(self, group, packet):
-        self.wire.append(packet)
-
-    def data(self):
-        return [packet for packet in self.wire if packet[9] == 17]
-
-    def hear(self, packet, station=b"host"):
-        self.segment.receive(packet, station, self.now)
-
-    def report(self, kind=4, sources=(), group=GROUP):
-        self.hear(plain.packet(HOST, "224.0.0.22", 2, plain.v3_report((kind, group, sources)), 1))
-
-    def run(self, seconds):
-        end = self.now + seconds
-        while self.segment.deadline <= end:
-            self.now = max(self.now, self.segment.deadline)
-            self.segment.poll(self.now)
-        self.now = end
 
 
 def numbered(number, size=4, **fields):
@@ -158,48 +108,122 @@ def test_a_payload_for_another_address_is_not_put_on_the_wire():
     assert (router.data(), router.ledger.drops["malformed"]) == ([], 2)
 
 
-def exchange(routers):
-    for router in routers:
-        router.run(0)
-    while talker := next((router for router in routers if router.wire), None):
-        packet = talker.wire.pop(0)
-        for router in routers:
-            if router is not talker:
-                router.hear(packet, talker.station)
+def test_a_source_in_another_routers_subnet_is_refused_unless_that_router_is_out_of_reach():
+    router = Router()
+    router.learn(5, "10.9.9.0/24")
+    router.hear(plain.udp(FAR, GROUP, b"x"))
+    assert (router.joins, router.ledger.drops["reverse_path"]) == ({}, 1)
+    del router.tables.next_hops[5]
+    router.hear(plain.udp(FAR, GROUP, b"x"))
+    assert router.joins
 
 
-def test_of_two_routers_of_one_lab_one_stands_by_and_takes_over():
-    first, second = routers = Router("10.0.0.1"), Router("10.0.0.2")
-    exchange(routers)
-    assert (first.segment.role, second.segment.role) == ("querier", "standby")
-    for router in routers:
-        router.report()
-        router.hear(numbered(0))
-        router.edge.deliver(ip(GROUP), 5, plain.udp(FAR, GROUP, b"far"))
-    assert (len(first.data()), len(second.data())) == (1, 0)
-    assert (ip(GROUP), True) not in second.joins
-    second.run(256)
-    second.edge.deliver(ip(GROUP), 5, plain.udp(FAR, GROUP, b"far"))
-    assert (second.segment.role, len(second.data())) == ("querier", 1)
+def test_with_no_addresses_to_go_by_the_copy_with_the_higher_ttl_wins():
+    router = Router(None)
+    router.report()
+    for way, ttl, delivered in [(5, 6, 1), (6, 7, 2), (5, 6, 2), (7, 7, 2), (6, 7, 3)]:
+        router.edge.deliver(ip(GROUP), way, plain.udp(FAR, GROUP, b"x", ttl=ttl))
+        assert len(router.data()) == delivered
+    router.hear(plain.udp(FAR, GROUP, b"by way of a foreign router", ttl=7))
+    assert ((ip(GROUP), True) in router.joins, router.ledger.drops["reverse_path"]) == (False, 3)
 
 
-def test_a_standby_that_restarts_learns_its_place_at_once():
-    first = Router("10.0.0.1")
-    for _ in range(2):
-        second = Router("10.0.0.2")
-        exchange([first, second])
-        assert second.segment.role == "standby"
+@pytest.mark.parametrize(("ttl", "lost"), [(7, 0), (6, 1)])
+def test_a_source_that_moves_is_followed(ttl, lost):
+    router = Router()
+    router.report()
+    router.edge.deliver(ip(GROUP), 5, plain.udp(FAR, GROUP, b"x", ttl=7))
+    for _ in range(3):
+        router.run(1)
+        router.edge.deliver(ip(GROUP), 6, plain.udp(FAR, GROUP, b"x", ttl=ttl))
+    assert len(router.data()) == 4 - lost
 
 
-def test_under_a_foreign_querier_routers_forward_but_never_each_others_packets():
-    first, second = routers = Router("10.0.0.2"), Router("10.0.0.3")
-    exchange(routers)
-    for router in routers:
-        router.hear(
-            plain.packet("10.0.0.1", "224.0.0.1", 2, plain.v2_message(0x11, "0.0.0.0", 100))
-        )
-        router.report()
-    assert first.segment.role == "listener"
-    first.edge.deliver(ip(GROUP), 5, plain.udp(FAR, GROUP, b"far"))
-    second.hear(first.data()[0], first.station)
-    assert (ip(GROUP), True) not in second.joins
+def test_reverse_paths_are_bounded_and_the_busy_ones_are_kept(monkeypatch):
+    monkeypatch.setattr(reverse_path, "MAX_PATHS", 10)
+    router = Router()
+    router.report()
+    for number in range(50):
+        router.run(0.01)
+        for way, source, ttl in [(5, f"10.8.0.{number}", 7), (6, FAR, 6), (5, FAR, 7)]:
+            router.edge.deliver(ip(GROUP), way, plain.udp(source, GROUP, b"x", ttl=ttl))
+    assert len(router.edge.reverse_paths._paths) <= 10
+    assert router.ledger.drops["reverse_path"] == 49
+
+
+def test_what_a_foreign_router_has_delivered_is_not_delivered_again():
+    router = Router()
+    router.learn(5, "10.9.9.0/24")
+    router.report()
+    router.hear(plain.udp(FAR, GROUP, b"both ways"))
+    for payload in (b"both ways", b"only ours", b"both ways"):
+        router.edge.deliver(ip(GROUP), 5, plain.udp(FAR, GROUP, payload))
+    assert [packet[28:] for packet in router.data()] == [b"only ours", b"both ways"]
+    assert router.ledger.drops["duplicate"] == 1
+
+
+def advertisements(router):
+    ipv4 = [p[24:] for p in router.wire if p[16:20] == plain.packed("224.0.0.106")]
+    return ipv4, [p[48:] for p in router.wire if p[24:40] == plain.packed("ff02::6a")]
+
+
+def test_the_router_advertises_itself_at_first_then_in_turn_and_when_asked():
+    router = Router()
+    router.run(21)
+    ipv4, ipv6 = advertisements(router)
+    assert ipv4 == [plain.with_checksum(bytes([0x30, 20, 0, 0, 0, 125, 0, 2]), 2)] * 3
+    assert [(body[:2], body[4:]) for body in ipv6] == [(bytes([151, 20]), ipv4[0][4:])] * 3
+    router.run(3)
+    solicitation = plain.packet(HOST, "224.0.0.2", 2, plain.with_checksum(b"\x31\0\0\0", 2), 1)
+    for _ in range(10):
+        router.hear(solicitation)
+        router.run(0.01)
+    assert len(advertisements(router)[0]) == 5
+    router.segment.leave()
+    assert [bodies[-1][0] for bodies in advertisements(router)] == [0x32, 153]
+
+
+def test_a_switchs_query_from_no_address_wins_no_election_and_an_old_one_is_noted():
+    router = Router()
+    router.hear(plain.packet("0.0.0.0", "224.0.0.1", 2, plain.v2_message(0x11, "0.0.0.0", 100)))
+    assert router.segment.role == "querier"
+    assert "IGMPv2 queries" in "".join(router.ledger.notices.values())
+
+
+@pytest.mark.parametrize("scope", ["ff01", "ff02", "ff12", "ff32", "ff00"])
+def test_ipv6_scopes_of_one_link_are_never_forwarded(scope):
+    router = Router(forward_ttl1=True)
+    router.report(group=f"{scope}::1234")
+    router.hear(plain.udp(HOST6, f"{scope}::1234", b"x"))
+    assert (router.joins, router.ledger.refusals, router.ledger.drops["link_local"]) == ({}, 1, 1)
+
+
+def test_a_link_local_source_stays_on_its_link_and_neighbor_discovery_is_no_trouble():
+    router = Router()
+    router.report(group="ff02::1:ff00:9")
+    router.hear(plain.icmp("fe80::9", "ff02::2", bytes([133]) + bytes(7), 255))
+    assert (router.ledger.notices, +router.ledger.drops) == ({}, {})
+    router.hear(plain.udp("fe80::9", GROUP6, b"x"))
+    assert (router.joins, +router.ledger.drops) == ({}, {"source_scope": 1})
+
+
+def test_an_mld_report_cannot_name_an_ipv4_group():
+    router = Router()
+    router.report(group="::239.1.1.1")
+    assert (router.joins, router.ledger.drops["malformed"]) == ({}, 1)
+
+
+def test_ipv6_groups_count_towards_the_stated_limits_of_an_interface():
+    router = Router()
+    router.report()
+    groups = [f"ff0e::{number:x}" for number in range(querier.MAX_GROUPS + 5)]
+    for at in range(0, len(groups), 50):
+        report = plain.mld_v2_report(*((4, group, []) for group in groups[at : at + 50]))
+        router.hear(plain.mld("fe80::9", "ff02::16", report))
+    assert (len(router.joins), router.ledger.refusals) == (10_000, 6)
+    for at in range(0, querier.MAX_SOURCES + 1000, 1000):
+        router.report(5, [f"fd00::{number:x}" for number in range(at, at + 1000)], "ff0e::1")
+    assert len(router.segment.membership.filter_of(ip("ff0e::1")).sources) == 20_000
+    for group in groups:
+        router.hear(plain.udp(HOST6, group, b"", check=0))
+    assert (len(router.joins), router.ledger.drops["limit"]) == (20_000, 5)
