@@ -11,7 +11,7 @@ from typing import Annotated, Any, Literal, TypeVar, Union, get_args, get_origin
 import msgpack
 
 from routerd.addresses import GroupAddress
-from routerd.control.messages import Message
+from routerd.control.messages import Config, Message
 
 MAX_MESSAGE_BYTES = 512 * 1024
 MAX_TEXT_BYTES = 2048
@@ -36,7 +36,9 @@ def name_of(message: Message) -> str:
 
 
 def encode(message: Message) -> bytes:
-    packed: bytes = msgpack.packb((name_of(message), *message), default=_pack_ipv6_group)
+    # Without its last field, a CONFIG can be read by the routers of the first release.
+    fields = message[:-1] if type(message) is Config and not message.hashed else message
+    packed: bytes = msgpack.packb((name_of(message), *fields), default=_pack_ipv6_group)
     return packed
 
 
@@ -83,6 +85,8 @@ def _decode(data: bytes) -> Message:
         raise MalformedError("not an array that starts with a name")
     if fields[0] not in _READERS:
         raise MalformedError("unknown message")
+    if fields[0] == "CONFIG" and len(fields) == len(Config._fields):
+        fields += (False,)
     message: Message = _READERS[fields[0]]([fields[1:]])[0]
     return message
 

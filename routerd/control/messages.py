@@ -43,6 +43,8 @@ class Config(NamedTuple):
     hello_interval: float
     multipath: bool = False
     backtrack: bool = False
+    hashed: bool = False
+    """Each tree tries the equal-cost next hops in an order of its own."""
 
 
 class NextHops(NamedTuple):

@@ -100,6 +100,12 @@ def test_an_ipv4_group_keeps_its_released_bytes_and_an_ipv6_group_is_an_extensio
     assert encode(m.Leave(int.from_bytes(group))) == b"\x95\xa5LEAVE\xd8\6" + group + b"\0\0\xc2"
 
 
+def test_a_config_that_hashes_no_paths_is_the_released_one():
+    released = msgpack.packb(("CONFIG", 8, (), 0.25, True, False))
+    assert encode(config := m.Config(8, (), 0.25, multipath=True)) == released
+    assert decode(released) == config
+
+
 @pytest.mark.parametrize("start", [b"\x91", b"\xdd\x00\x07\x00\x00"], ids=["deep", "deep and wide"])
 def test_nested_arrays_are_refused_in_little_memory(start):
     data = start * (500_000 // len(start))
