@@ -4,9 +4,8 @@ from collections.abc import Iterator
 from math import inf
 from typing import NamedTuple
 
-from aggcast.scenario import Scenario
+from aggcast.scenario import Scenario, unchecked_choice
 from manager.report import Report
-from topologies.units import parse_fraction
 
 
 class Budget(NamedTuple):
@@ -43,5 +42,4 @@ def serves_everyone(report: Report) -> bool:
 
 
 def utilisation_limit(scenario: Scenario, default: float = inf) -> float:
-    share = getattr(scenario, "max_utilisation", None)
-    return default if share is None else parse_fraction(share)
+    return unchecked_choice(scenario).max_utilisation or default

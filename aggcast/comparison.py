@@ -2,16 +2,19 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import get_args
 
-from aggcast.scenario import Scenario, choice_of, loaded
+from aggcast.scenario import Scenario, choice_of, loaded, notify, topology_of, unchecked_choice
 from manager.schemes import scheme_class
+from manager.schemes.base import PathChoice, Scheme
 from topologies.errors import InputError, did_you_mean
 
 
-def under_each(scenario: Scenario, schemes: Sequence[str]) -> list[Scenario]:
+def under_each(scenario: Scenario, schemes: Sequence[str | type[Scheme]]) -> list[Scenario]:
     """The same network and groups for each scheme.
 
     A setting or a kind of tree goes to the schemes that have it, and must suit at least one.
+    A scheme that cannot choose its paths or bypass a router goes without, with a notice.
     """
     classes = [scheme_class(name) for name in schemes]
     if not classes:
@@ -22,6 +25,7 @@ def under_each(scenario: Scenario, schemes: Sequence[str]) -> list[Scenario]:
     if scenario.tree and not any(scenario.tree in scheme.tree_kinds for scheme in classes):
         raise InputError(f'none of these schemes takes --tree "{scenario.tree}"')
     shared = loaded(scenario)
+    unchecked_choice(shared).check_links(topology_of(shared))
     scenarios = [
         replace(
             shared,
@@ -33,6 +37,20 @@ def under_each(scenario: Scenario, schemes: Sequence[str]) -> list[Scenario]:
         )
         for name, scheme in zip(schemes, classes, strict=True)
     ]
-    for each in scenarios:
-        choice_of(each)
-    return scenarios
+    return [as_far_as_it_can(each) for each in scenarios]
+
+
+def as_far_as_it_can(scenario: Scenario) -> Scenario:
+    """The scenario without the flags for paths and full tables that its scheme cannot follow."""
+    if scenario.paths in get_args(PathChoice):  # `choice_of` refuses any other
+        without_budget = replace(scenario, max_utilisation=None)
+        if why := unchecked_choice(without_budget).why_not_these_paths():
+            notify(f"{why}. It keeps its usual paths.")
+            scenario = replace(scenario, paths="first", max_utilisation=None)
+        elif why := unchecked_choice(scenario).why_not_these_paths():
+            notify(f"{why}. It takes no way round a full link.")
+            scenario = without_budget
+    scheme = choice_of(scenario).resolve()[0]
+    if scenario.on_full == "bypass" and not scheme.bypasses_full_routers:
+        return replace(scenario, on_full="tunnel")  # `choice_of` has just said so, once
+    return scenario

@@ -13,9 +13,10 @@ from typing import Any
 from pydantic import SerializerFunctionWrapHandler, model_serializer
 
 from aggcast.budget import Budget, utilisation_limit
-from aggcast.evaluation import final_groups, quiet_report
+from aggcast.comparison import as_far_as_it_can
+from aggcast.evaluation import evaluate, final_groups, quiet_report
 from aggcast.forks import Tell, as_finished
-from aggcast.scenario import Scenario, choice_of, loaded, topology_of, workload_of
+from aggcast.scenario import Scenario, loaded, topology_of, unchecked_choice, workload_of
 from manager.report import Report
 from topologies.groups import Event, Group, Workload
 from topologies.model import Link, Topology
@@ -51,11 +52,22 @@ def failures(
     A failure breaks a budget if it leaves a member unserved, has a join refused, loads a link above
     the scenario's `max_utilisation` (or else its bandwidth), or costs more than `max_overhead`.
     """
-    choice_of(scenario)
+    return survey(scenario, routers, max_overhead, progress)[1]
+
+
+def survey(
+    scenario: Scenario,
+    routers: bool,
+    max_overhead: str | float | None,
+    progress: Callable[[int, int], None],
+) -> tuple[Report, list[Failure]]:
+    """The report with nothing down, and the result of `failures`."""
     overhead = inf if max_overhead is None else parse_fraction(max_overhead)
     budget = Budget(overhead, utilisation_limit(scenario, default=1))
     scenario = loaded(scenario)
     topology = topology_of(scenario)
+    unchecked_choice(scenario).check_links(topology)
+    scenario = as_far_as_it_can(scenario)
     workload = workload_of(scenario, topology)
 
     def without(down: Link | int, _: Tell) -> Failure:
@@ -66,10 +78,12 @@ def failures(
     cases: list[Link | int] = [*topology.links, *range(len(topology.routers) if routers else 0)]
     found: dict[int, Failure] = {}
     progress(0, len(cases))
+    intact = evaluate(scenario)
     for position, failure in as_finished([partial(without, down) for down in cases]):
         found[position] = failure
         progress(len(found), len(cases))
-    return sorted((found[position] for position in sorted(found)), key=_harm, reverse=True)
+    in_order = (found[position] for position in sorted(found))
+    return intact, sorted(in_order, key=_harm, reverse=True)
 
 
 def _harm(failure: Failure) -> tuple[float, ...]:

@@ -46,13 +46,13 @@ def compare(
 
 def measure(scenarios: Sequence["Scenario"], packet_size: int | str | None) -> list["Report"]:
     """Evaluate each, or with a packet size run each."""
-    from aggcast.scenario import choice_of
+    from manager.schemes.loading import name_of
 
     reports: list[Report] = []
     with progress(len(scenarios)) as show:
 
         def step(doing: str) -> None:
-            show(f"{choice_of(scenarios[len(reports)]).name}: {doing}", len(reports))
+            show(f"{name_of(scenarios[len(reports)].scheme)}: {doing}", len(reports))
 
         for scenario in scenarios:
             step("placing groups")

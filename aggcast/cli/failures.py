@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option, Typer
 
-import aggcast
 from aggcast.cli.evaluate import need_groups
 from aggcast.cli.flags import Json, takes_scenario
 from aggcast.cli.output import (
@@ -43,19 +42,15 @@ def failures(
     json: Json = False,
 ) -> None:
     """Cut each link in turn, and list the worst first. Exit with 1 if a budget is broken."""
-    from aggcast import single_failures
-    from aggcast.scenario import loaded
+    from aggcast.single_failures import survey
 
     need_groups(scenario)
-    scenario = loaded(scenario)
     with counting() as show:
-        found = single_failures.failures(
-            scenario,
-            routers=routers,
-            max_overhead=max_overhead,
-            progress=lambda done, total: show(f"{done:,} of {total:,} failures", done, total),
-        )
-        intact = aggcast.evaluate(scenario)
+
+        def tell(done: int, total: int) -> None:
+            show(f"{done:,} of {total:,} failures", done, total)
+
+        intact, found = survey(scenario, routers, max_overhead, tell)
     print_json({"failures": found, "intact": intact}) if json else _print_failures(found, intact)
     if broken := [failure for failure in found if failure.broken_budgets]:
         raise LabError(

@@ -17,6 +17,7 @@ from aggcast.scenario import Scenario, topology_of, workload_of
 from manager.report import Report
 from manager.routes import Routes
 from manager.schemes import scheme_names
+from manager.schemes.base import Scheme
 from topologies.errors import InputError
 from topologies.groups import Workload
 from topologies.model import Topology
@@ -56,7 +57,7 @@ def plan(
     scenario: Scenario,
     *,
     max_overhead: str | float = "10%",
-    schemes: Sequence[str] | None = None,
+    schemes: Sequence[str | type[Scheme]] | None = None,
     vary: Collection[str] = VARIABLE,
     curves: bool = False,
     progress: Progress = lambda doing: None,

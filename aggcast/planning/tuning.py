@@ -11,6 +11,7 @@ easier problem, so what clearly fails on the sample is not tried on the whole. E
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cache
+from math import isfinite
 from random import Random
 from typing import NamedTuple
 
@@ -129,9 +130,10 @@ class Tuner:
     def _trails(self, leader: Leader, challenger: Variant, capacity: int) -> bool:
         """Whether it does worse on the sample than the leader, which fails at this capacity.
 
-        That says something only if the sample is nearly as hard for the leader as the whole is.
+        That says something only if the sample is nearly as hard for the leader as the whole is,
+        which it never is for the links.
         """
-        if self._sample is None:
+        if self._sample is None or isfinite(self._budget.utilisation):
             return False
         _, leading = self._sampled(leader.variant).shortfall(capacity)
         _, trailing = self._sampled(challenger).shortfall(capacity)

@@ -60,7 +60,8 @@ class Variants:
             for settings in (settings_to_try(self.scheme, overhead) if "options" in vary else [])
         ]
         self._options = [tuple({**change, **scenario.options}.items()) for change in changes]
-        may_bypass = scenario.on_full == "tunnel" and self.scheme not in _NEVER_TUNNEL_WHOLE_GROUPS
+        may_bypass = scheme.bypasses_full_routers and self.scheme not in _NEVER_TUNNEL_WHOLE_GROUPS
+        may_bypass &= scenario.on_full == "tunnel"
         self._on_full = ["tunnel", "bypass"] if "on_full" in vary and may_bypass else []
 
     def first(self) -> Variant:

@@ -2,6 +2,7 @@
 
 import math
 import os
+import pickle
 from collections.abc import Iterator, Sequence
 from dataclasses import fields
 from functools import cache
@@ -10,9 +11,10 @@ from typing import Any
 
 from aggcast.evaluation import evaluate, run
 from aggcast.lab.lab import traffic_request
-from aggcast.scenario import Scenario, choice_of, notify, topology_of, workload_of
+from aggcast.scenario import Scenario, choice_of, notify, topology_of, unchecked_choice, workload_of
 from aggcast.sweeps.cells import Cell, Input, Row, combinations
 from aggcast.sweeps.sweep_file import MAX_CELLS, OPTION, Axis, SweepFile
+from aggcast.sweeps.versions import digest_of, source_files
 from manager.report import Report
 from manager.schemes import SchemeChoice, scheme_class
 from topologies.errors import InputError, did_you_mean, quoted
@@ -55,7 +57,10 @@ def cells_of(sweep: SweepFile) -> list[Cell]:
         for key, axis in axes.items()
     }
     with sweep.source.at(axes["scheme"].line):
-        grids = [_grid_of(scheme, values) for scheme in values["scheme"]]
+        for scheme in values["scheme"]:
+            scheme_class(scheme)
+    _check_paths(sweep, values["scheme"])
+    grids = [_grid_of(scheme, values) for scheme in values["scheme"]]
     _check_all_used(sweep, grids)
     if (count := sum(math.prod(map(len, grid.values())) for grid in grids)) > MAX_CELLS:
         raise sweep.source.error(f"makes {count:,} cells, and the limit is {MAX_CELLS:,}; split it")
@@ -69,10 +74,31 @@ def _grid_of(scheme: str, values: dict[str, list[Any]]) -> dict[str, list[Any]]:
     if "tree" in grid:
         kinds = dict.fromkeys(kind or found.tree_kinds[0] for kind in grid["tree"])
         grid["tree"] = [kind for kind in kinds if kind in found.tree_kinds] or [found.tree_kinds[0]]
+    for key, default in (("paths", "first"), ("max_utilisation", None)):
+        if key in grid:
+            grid[key] = [v for v in grid[key] if not _why_not(scheme, key, v)] or [default]
     for key in grid:
         if key.startswith(OPTION) and key[len(OPTION) :] not in found.options_type.model_fields:
             grid[key] = [None]
     return grid
+
+
+def _why_not(scheme: str, key: str, value: Any) -> str:
+    """Why a scheme cannot take this value of `paths` or `max_utilisation`, or nothing."""
+    return unchecked_choice(Scenario("", scheme=scheme, **{key: value})).why_not_these_paths()
+
+
+def _check_paths(sweep: SweepFile, schemes: Sequence[str]) -> None:
+    for key in sweep.axes.keys() & {"paths", "max_utilisation"}:
+        values, line = sweep.axes[key]
+        with sweep.source.at(line):
+            for value in (value for value in values if value is not None):
+                choice_of(Scenario("", scheme="native", **{key: value}))
+                reasons = [_why_not(scheme, key, value) for scheme in schemes]
+                if all(reasons):
+                    raise InputError(reasons[0])
+                for reason in filter(None, reasons):
+                    notify(reason)
 
 
 def _check_all_used(sweep: SweepFile, grids: Sequence[dict[str, list[Any]]]) -> None:
@@ -97,6 +123,7 @@ class _CellMaker:
         self._sweep = sweep
         self._topology = cache(self._read_topology)
         self._workload = cache(self._read_workload)
+        self._scheme = cache(_own_scheme)
         self._options = cache(self._read_options)
         self._check_groups = cache(self._try_groups)
         self._check_traffic = cache(traffic_request)
@@ -106,6 +133,11 @@ class _CellMaker:
         spec, live = settings["topology"], settings.get("live", False)
         settings |= self._options(settings["scheme"], settings.get("tree"), given)
         inputs = {"topology": self._topology(spec)[1]}
+        if ":" in settings["scheme"]:
+            inputs["scheme"] = self._scheme(settings["scheme"])
+        if settings.get("max_utilisation") and not settings.get("bandwidth"):
+            with self._at("max_utilisation"):
+                SchemeChoice(max_utilisation=1).check_links(self._topology(spec)[0])
         if workload := settings.get("workload"):
             inputs["workload"] = self._workload(workload, spec, settings.get("attach_edges", False))
         with self._sweep.source.at(None):
@@ -158,6 +190,12 @@ class _CellMaker:
         settings |= {"topology": self._topology(settings["topology"])[0], "workload": None}
         scenario = Scenario(**settings, groups=1 if generated else None, duration=0)
         workload_of(scenario, topology_of(scenario))
+
+
+def _own_scheme(name: str) -> Input:
+    """A scheme given as `module:Class`. Editing its file makes its cells run again."""
+    package = scheme_class(name).__module__.partition(".")[0]
+    return Input(digest_of(source_files(package)), pickle.dumps(name))
 
 
 def _options_in(settings: Row) -> Iterator[tuple[str, Any]]:

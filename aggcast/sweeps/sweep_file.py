@@ -10,8 +10,15 @@ from typing import Any, NamedTuple
 from aggcast.scenario import notify
 from topologies.errors import InputError, did_you_mean, quoted
 from topologies.readers.source import Source, read_source
-from topologies.readers.yaml_tree import Node, parse_yaml
-from topologies.units import parse_count, parse_duration, parse_number, parse_rate, parse_size_range
+from topologies.readers.yaml_tree import Node, check_commas, parse_yaml
+from topologies.units import (
+    parse_count,
+    parse_duration,
+    parse_fraction,
+    parse_number,
+    parse_rate,
+    parse_size_range,
+)
 
 FORMAT_VERSION = 1
 MAX_CELLS = 100_000
@@ -41,13 +48,14 @@ def _packet_size(text: str) -> int | str:
 
 _WHOLE = partial(parse_count, what="it")
 READERS: dict[str, Callable[[str], Any]] = {
-    **dict.fromkeys(("topology", "scheme", "tree", "on_full", "workload", "model"), str),
+    **dict.fromkeys(("topology", "scheme", "tree", "on_full", "paths", "workload", "model"), str),
     **dict.fromkeys(("capacity", "groups", "seed", "sources", "tenants"), _WHOLE),
     **dict.fromkeys(("attach_edges", "delay_from_distance", "live"), _truth),
     **dict.fromkeys(("density", "skew", "churn"), parse_number),
     **dict.fromkeys(("lifetime", "duration"), parse_duration),
     **dict.fromkeys(("size", "tenant_size"), _size),
     **dict.fromkeys(("rate", "bandwidth"), parse_rate),
+    "max_utilisation": parse_fraction,
     "packet_size": _packet_size,
 }
 
@@ -131,6 +139,7 @@ def _items(node: Node) -> list[Node]:
 
 
 def _axis(key: str, node: Node, read: Callable[[str], Any], source: Source) -> Axis:
+    check_commas(node, source)
     values: list[Any] = []
     for item in _items(node):
         if not isinstance(item.value, str):

@@ -1,12 +1,13 @@
 """What a result depends on, besides its settings and inputs."""
 
 import platform
+from collections.abc import Iterable
 from hashlib import sha256
-from importlib import import_module, metadata
+from importlib import metadata
 from importlib.util import find_spec
 from pathlib import Path
 
-from manager.schemes import ENTRY_POINT_GROUP
+from manager.schemes.loading import ENTRY_POINT_GROUP
 
 MUST_AGREE = ("aggcast", "numpy")
 """Between a sweep and its workers. NumPy draws the groups, and may draw others in a new release."""
@@ -20,15 +21,22 @@ def versions() -> dict[str, str]:
     return {**released, "python": platform.python_version(), "code": _code_digest()}
 
 
-def _code_digest() -> str:
-    folders = [Path(import_module(package).__path__[0]) for package in _PACKAGES]
+def source_files(package: str) -> list[Path]:
+    """Of a top-level package or module."""
+    spec = find_spec(package)
+    folders = map(Path, (spec.submodule_search_locations or ()) if spec else ())
     files = [file for folder in folders for file in sorted(folder.rglob("*.py"))]
-    for point in sorted(metadata.entry_points(group=ENTRY_POINT_GROUP), key=lambda p: p.name):
-        if spec := find_spec(point.module.partition(".")[0]):
-            for folder in map(Path, spec.submodule_search_locations or ()):
-                files += sorted(folder.rglob("*.py"))
-            files += [Path(spec.origin)] if spec.origin else []
+    return files or ([Path(spec.origin)] if spec and spec.origin else [])
+
+
+def digest_of(files: Iterable[Path]) -> str:
     digest = sha256()
     for file in filter(Path.is_file, files):
         digest.update(file.read_bytes())
     return digest.hexdigest()[:16]
+
+
+def _code_digest() -> str:
+    points = sorted(metadata.entry_points(group=ENTRY_POINT_GROUP), key=lambda point: point.name)
+    packages = [*_PACKAGES, *(point.module.partition(".")[0] for point in points)]
+    return digest_of(file for package in packages for file in source_files(package))

@@ -117,3 +117,9 @@ def test_trouble_in_one_worker_reaches_the_caller_and_ends_the_rest(
     with pytest.raises(kind, match=words):
         list(forks.as_finished([lambda tell: time.sleep(600), piece]))
     assert set(psutil.Process().children()) <= before
+
+
+def test_a_scheme_that_cannot_steer_is_still_held_to_the_utilisation_budget(tmp_path):
+    flags = {"scheme": "bier", "bandwidth": "4Mbps", "max_utilisation": "40%"}
+    worst = failures(scenario(tmp_path, "a-b b-c c-a", "a,b", "a,c", **flags))[0]
+    assert worst.broken_budgets == ["a → c is at 50.0% of its bandwidth, above 40%"]

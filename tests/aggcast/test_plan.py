@@ -162,3 +162,23 @@ def test_the_command_prints_a_table_or_json_and_draws(tmp_path):
     again = [*flags[1:4], "--scheme=native", f"--capacity={native['capacity']}"]
     assert native["flags"] in lines[5]
     assert aggcast_json("evaluate", *again, *shlex.split(native["flags"])).items() <= native.items()
+
+
+def test_a_utilisation_budget_is_a_second_condition():
+    loose = replace(SCENARIO, bandwidth="32Mbps")
+    names, tight = ["mmt", "ingress", "bier"], replace(loose, max_utilisation="90%")
+    free, bound = (aggcast.plan(s, max_overhead="100%", schemes=names) for s in (loose, tight))
+    assert [sizing.capacity for sizing in free] == [0, 0, 0]
+    assert free[0].max_link_utilisation > 0.9 >= bound[0].max_link_utilisation
+    assert bound[0].capacity > 0
+    assert [sizing.capacity for sizing in bound[1:]] == [None, 0]
+    with pytest.raises(aggcast.InputError, match="add --bandwidth"):
+        aggcast.plan(replace(SCENARIO, max_utilisation="90%"), schemes=["bier"])
+
+
+def test_a_full_hub_is_bypassed_where_that_helps():
+    tunnelling, best = (
+        aggcast.plan(SCENARIO, schemes=["mmt2"], vary=vary)[0] for vary in ([], ["on_full"])
+    )
+    assert best.flags == "--on-full bypass"
+    assert best.capacity < tunnelling.capacity

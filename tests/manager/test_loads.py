@@ -81,11 +81,17 @@ def plain_walk(controller):
 
 
 @pytest.mark.parametrize(("scheme", "tree"), VARIANTS)
-@pytest.mark.parametrize("capacity", [4, None])
-def test_loads_equal_a_plain_walk_of_the_tables(scheme, tree, capacity):
+@pytest.mark.parametrize(
+    ("capacity", "on_full", "paths"),
+    [(None, "tunnel", "first"), (4, "tunnel", "hash"), (4, "bypass", "least-loaded")],
+)
+def test_loads_equal_a_plain_walk_of_the_tables(scheme, tree, capacity, on_full, paths):
     rng = Random(f"{scheme} {tree} {capacity}")
     topology = random_network(rng, 14, [capacity], core_share=0.2, most_cost=3)
-    controller = Controller(topology, SchemeChoice(scheme, tree, SETTINGS.get(scheme, {})))
+    choice = SchemeChoice(scheme, tree, SETTINGS.get(scheme, {}), on_full, paths=paths)
+    if choice.why_not_these_paths():
+        choice = replace(choice, paths="first")
+    controller = Controller(topology, choice)
     for number in range(25):
         group = random_group(rng, topology, FIRST_ADDRESS + number, most_sources=2)
         controller.put(group._replace(rate=rng.randint(1, 99) * 1e4))

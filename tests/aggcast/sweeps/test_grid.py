@@ -24,6 +24,26 @@ def test_the_keys_are_the_fields_of_a_scenario():
     assert {*READERS, "options"} == {*names, "live", "packet_size"}
 
 
+def test_paths_go_only_to_the_schemes_that_can_take_them(tmp_path):
+    text = "scheme: [mmt, bier]\npaths: [first, hash]\ncapacity: [1k]\npacket_size: IMIX\n"
+    cells, _ = read(tmp_path, HEAD + text)
+    found = [(cell.settings["scheme"], cell.settings["paths"]) for cell in cells]
+    assert found == [("mmt", "first"), ("mmt", "hash"), ("bier", "first")]
+    assert (cells[0].settings["capacity"], cells[0].settings["packet_size"]) == (1000, "imix")
+
+
+def test_a_cell_runs_again_when_its_own_scheme_is_edited(tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(tmp_path)
+    keys = []
+    for edit in ("", "", "# changed"):
+        (tmp_path / "swept.py").write_text(
+            f"from manager.schemes.mmt import Mmt\nclass Mine(Mmt): ...\n{edit}"
+        )
+        [cell], _ = read(tmp_path, HEAD + "scheme: swept:Mine\n")
+        keys.append(cell.key({}))
+    assert keys[0] == keys[1] != keys[2]
+
+
 def test_a_setting_goes_only_to_the_schemes_that_have_it(tmp_path):
     text = "scheme: [mmt, am]\ntree: [shared, bidir]\noptions: {lth: [0, 0.3]}\nseed: 1..2\n"
     cells, plots = read(tmp_path, HEAD + text)
@@ -79,7 +99,11 @@ def test_files_are_found_beside_the_sweep_and_their_content_is_in_the_key(tmp_pa
         (HEAD + "options: {gama: 1}", 'line 4: none of these schemes has a setting "gama" (did'),
         (HEAD + "options:\n  p: [0.5, 7]", "line 5: lra: --set p=7"),
         (HEAD + "tree: sharde", 'did you mean "shared"'),
-        (HEAD + "on_full: drop", "line 4: --on-full is tunnel or reject"),
+        (HEAD + "on_full: drop", "line 4: --on-full is tunnel, reject or bypass"),
+        (HEAD + "paths: short", "line 4: --paths is first, hash or least-loaded"),
+        (HEAD + "scheme: bier\npaths: hash", "line 5: bier cannot use --paths hash"),
+        (HEAD + "max_utilisation: 80%", "line 4: --max-utilisation needs bandwidths"),
+        (HEAD + "capacity: [1,000, 10,000]", "comma"),
         (HEAD + "capacity: [1, -1]", "line 4: capacity: it must be a whole number"),
         (HEAD + "capacity: 1, 2", "write a list as"),
         (HEAD + "capacity: [[1]]", "a flat list"),
