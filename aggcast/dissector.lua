@@ -263,7 +263,8 @@ local MESSAGES = {
   HELLO = "ask:flag",
   STATUS = "control_port:int data_port:int metrics_port:int pid:int entries:int capacity:int \z
     heard:*int backlog:real",
-  CONFIG = "capacity:int links:*link hello_interval:real multipath:flag backtrack:flag",
+  CONFIG = "capacity:int links:*link hello_interval:real multipath:flag backtrack:flag \z
+    hashed:flag",
   NEXTHOPS = "router:int rows:*route bitstring_length:int egresses:*int",
   BRANCH = "request:int labels:*label_row ingress:*ingress_row egress:*egress_row",
   JOIN = "group:group label:int source:int path_index:int sending:flag",
@@ -336,7 +337,9 @@ function add_record(tree, prefix, record, items, index)
   local words = {}
   for name, list, kind in parts_of(record) do
     local node, shown = items[index], nil
-    if list == "" then
+    if not node then
+      break -- a field that was added later is left out while it has its default
+    elseif list == "" then
       shown = add_node(tree, prefix, name, kind, node)
     elseif #node.items > 0 then
       local subtree = tree:add(node.range, ("%s: %d"):format(name, #node.items))

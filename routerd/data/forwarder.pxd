@@ -9,6 +9,7 @@ from routerd.data.sink cimport Sink
 
 cdef int _VERSION, _BIER, _HOP_LIMIT, _DELIVERS, _BIDIR, _NO_ROUTE
 cdef Py_ssize_t _HEADER, _BIER_HEADER, _MAX_DATAGRAM, _BRANCH, _PREFIX, _IPV6_BYTES
+cdef Py_ssize_t _LABEL_AT, _GROUP_AT
 cdef uint32_t _UNICAST, _IPV6_GROUP
 
 
@@ -23,8 +24,6 @@ cdef class Forwarder:
     cdef set _egress
     cdef int _index
     cdef Py_ssize_t _width
-
-    cpdef refresh(self)
 
     cpdef flush(self)
 

@@ -24,6 +24,8 @@ _BRANCH = octets.BRANCH.size
 _DELIVERS = plans.DELIVERS
 _BIDIR = plans.BIDIR
 _NO_ROUTE = plans.NO_ROUTE
+_LABEL_AT = 8
+_GROUP_AT = 12
 _PREFIX = packet.LENGTH.size
 _UNICAST = packet.UNICAST
 _IPV6_GROUP = packet.IPV6_GROUP
@@ -40,7 +42,7 @@ class Forwarder:
         self._sink = sink
         self._drops = drops
         self._emit = emit
-        self._plans = plans.Plans(tables)
+        self._plans = plans.Plans(tables, self._routes_changed)
         self._recent = self._plans.recent
         self._ingress = self._plans.ingress
         self._bitstrings = self._plans.bitstrings
@@ -49,21 +51,20 @@ class Forwarder:
         """By neighbour."""
         self._waiting: list[int] = []
         self._egress = tables.egress
-        self.refresh()
         self.work = 0
         """Grows with the packets and bytes handled, so that a caller can bound its turn."""
 
-    def refresh(self) -> None:
-        """Take up what the tables replace rather than change. Call it before `originate`."""
+    def _routes_changed(self) -> None:
+        """Take up what the tables replace rather than change."""
         self._index = self._tables.index
         self._width = (self._tables.bitstring_length + 7) // 8
         self._next_hops = self._tables.next_hops
 
     def receive(self, batch: framing.Batch, now: int) -> None:
         """Forward a neighbour's packets."""
-        self.refresh()
         data, at, end = batch.buffer, batch.start, batch.end
-        octets.prefetch(self._recent, data, at, end)
+        octets.prefetch(self._recent, _LABEL_AT, data, at, end)
+        octets.prefetch(self._sink.recent_tallies(), _GROUP_AT, data, at, end)
         while at < end:
             size = octets.length(data, at)
             at += _PREFIX
@@ -281,11 +282,15 @@ class Forwarder:
         if outbox is None:
             self._outboxes.extend([None] * (via + 1 - len(self._outboxes)))
             outbox = self._outboxes[via] = framing.Batch()
-        if not outbox.packets:
-            self._waiting.append(via)
-        elif not outbox.fits(_PREFIX + size):
-            self._empty(via)
-        to = outbox.reserve(_PREFIX + size) + _PREFIX
+        to = outbox.end + _PREFIX
+        if to + size <= outbox.limit:
+            outbox.end = to + size
+        else:
+            if not outbox.packets:
+                self._waiting.append(via)
+            elif not outbox.fits(_PREFIX + size):
+                self._empty(via)
+            to = outbox.reserve(_PREFIX + size) + _PREFIX
         octets.copy(outbox.buffer, to, data, at, size, hops, target, sender, label)
         outbox.packets += 1
         self.work += 1 + (size >> 11)

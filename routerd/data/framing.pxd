@@ -14,7 +14,7 @@ cdef int64_t _WINDOW, _WRAP
 @cython.no_gc
 cdef class Batch:
     cdef readonly object buffer
-    cdef readonly Py_ssize_t start, end, packets
+    cdef readonly Py_ssize_t start, end, packets, limit
     cdef object _own
     cdef Py_ssize_t _capacity
 
@@ -48,7 +48,7 @@ cdef class Framer:
     @cython.locals(
         at=Py_ssize_t, end=Py_ssize_t, boundary=Py_ssize_t, body=Py_ssize_t, to=Py_ssize_t
     )
-    cpdef cut(self, Batch batch, Py_ssize_t size, Batch scratch)
+    cpdef cut(self, Batch batch, Py_ssize_t size, Batch into)
 
     @cython.locals(number=int64_t, packets=int64_t)
     cdef _head(self, data, Py_ssize_t at, Py_ssize_t body, Py_ssize_t continued)

@@ -36,10 +36,13 @@ class Batch:
         self.buffer = self._own
         self.start = self.end = _HEADER
         self.packets = 0
+        self.limit = 0
+        """A caller may move `end` up to here by itself, in place of `fits` and `reserve`."""
 
     def borrow(self, data: memoryview, start: int, end: int, packets: int) -> None:
         """Stand for packets in another buffer, without copying them, until `clear`."""
         self.buffer, self.start, self.end, self.packets = data, start, end, packets
+        self.limit = 0
 
     def fits(self, size: int) -> bool:
         """Whether this many more bytes would still leave in one system call."""
@@ -50,6 +53,7 @@ class Batch:
         if self.end + size > self._capacity or self.buffer is not self._own:
             self._make_room(size)
         self.end += size
+        self.limit = min(self._capacity, _HEADER + _MAX_BATCH)
         return self.end - size
 
     def extend(self, data: memoryview, at: int, size: int, packets: int) -> None:
@@ -99,33 +103,34 @@ class Framer:
         self._datagrams = 0
         self._packets = 0
 
-    def cut(self, batch: Batch, size: int, scratch: Batch) -> memoryview:
-        """Datagrams of `size` bytes and a shorter last one, end to end.
+    def cut(self, batch: Batch, size: int, into: Batch) -> None:
+        """Make the bytes of `into` datagrams of `size` bytes and a shorter last one, end to end.
 
         An empty batch makes an empty datagram, which only tells the receiver the count so far.
         """
-        self.started = self.started or time_ns()
+        if not self.started:
+            self.started = time_ns()
         data, at, end = batch.buffer, batch.start, batch.end
         if _HEADER + end - at <= size:
             self._head(data, at - _HEADER, end - at, 0)
             self._packets += batch.packets
-            return data[at - _HEADER : end]
-        scratch.clear()
+            into.borrow(data, at - _HEADER, end, 0)
+            return
+        into.clear()
         boundary = at
         while at < end:
             body = min(size - _HEADER, end - at)
-            to = scratch.reserve(_HEADER + body)
-            self._head(scratch.buffer, to, body, min(boundary - at, body))
-            octets.move(scratch.buffer, to + _HEADER, data, at, body)
+            to = into.reserve(_HEADER + body)
+            self._head(into.buffer, to, body, min(boundary - at, body))
+            octets.move(into.buffer, to + _HEADER, data, at, body)
             at += body
             while boundary < at:
                 boundary += _PREFIX + octets.length(data, boundary)
                 self._packets += 1
-        return scratch.buffer[scratch.start : scratch.end]
 
-    def retract(self, datagrams: memoryview, sent: int) -> int:
-        """Only `sent` bytes of the last cut left. Say how many packets began after those."""
-        before: int = packet.DATAGRAM_HEADER.unpack_from(datagrams, sent)[4]
+    def retract(self, datagrams: Batch, at: int) -> int:
+        """The last cut was only sent up to `at`. Say how many packets begin after that."""
+        before: int = packet.DATAGRAM_HEADER.unpack_from(datagrams.buffer, at)[4]
         unsent = (self._packets - before) & _WRAP
         self._packets -= unsent
         return unsent

@@ -26,9 +26,9 @@ cdef class _Run:
 
 @cython.final
 cdef class Line:
-    cdef object _random, _queue
+    cdef object _random
     cdef dict _drops, _slots
-    cdef list _ticks, _spare
+    cdef list _queue, _ticks, _spare
     cdef Block _block
     cdef Py_ssize_t _held
 
@@ -43,9 +43,12 @@ cdef class Line:
     @cython.locals(
         delay=double, jitter=double, loss=double, byte_time=double, left=double, draw=double,
         room=Py_ssize_t, waits=bint, at=Py_ssize_t, start=Py_ssize_t, size=Py_ssize_t,
-        packets=Py_ssize_t, tick=int64_t, current=int64_t,
+        packets=Py_ssize_t, tick=int64_t, current=int64_t, queue=list,
     )
     cdef _put_each(self, settings, Batch batch, double now)
+
+    @cython.locals(gone=Py_ssize_t, queued=Py_ssize_t)
+    cdef Py_ssize_t _queued(self, double now) except -1
 
     @cython.locals(size=Py_ssize_t, block=Block, run=_Run, slot=list)
     cdef _hold(self, int64_t tick, Batch batch, Py_ssize_t start, Py_ssize_t end, Py_ssize_t packets)

@@ -5,7 +5,7 @@ memory that are used again and again, because fresh pages cost more than forward
 `line.pxd` gives the C types.
 """
 
-from collections import deque
+from bisect import bisect_right
 from heapq import heappop, heappush
 from math import inf
 from random import Random
@@ -63,8 +63,8 @@ class Line:
         self._random = rng.random
         self._spare = spare
         self._block: Block | None = None
-        self._queue: deque[float] = deque()
-        """When each packet that is queued or being sent will have left."""
+        self._queue: list[float] = []
+        """When each packet will have left the queue. Those that have are removed in bulk."""
         self._slots: dict[int, list[_Run]] = {}
         self._ticks: list[int] = []
         self._held = 0
@@ -104,13 +104,10 @@ class Line:
         queue, random = self._queue, self._random
         delay, jitter, loss = settings.delay, settings.jitter, settings.loss
         byte_time = 8 / settings.bandwidth if settings.bandwidth else 0.0
-        left = queue[-1] if queue and byte_time else now
-        if left <= now and byte_time:
-            queue.clear()
-            left = now
-        while queue and queue[0] <= now:
-            queue.popleft()
-        room = min(settings.queue + 1 - len(queue), batch.packets) if byte_time else batch.packets
+        left, room = now, batch.packets
+        if byte_time:
+            room = min(settings.queue + 1 - self._queued(now), room)
+            left = queue[-1] if queue else now
         # With loss alone there is nothing to wait for, not even the next tick.
         waits = byte_time > 0 or delay > 0 or jitter > 0
         at = start = batch.start
@@ -135,6 +132,14 @@ class Line:
             at += _PREFIX + size
             packets += 1
         self._hold(current, batch, start, at, packets)
+
+    def _queued(self, now: float) -> int:
+        """Packets that are queued or being sent."""
+        gone = bisect_right(self._queue, now)
+        queued = len(self._queue) - gone
+        if gone > queued:
+            del self._queue[:gone]
+        return queued
 
     def _hold(self, tick: int, batch: framing.Batch, start: int, end: int, packets: int) -> None:
         if tick == _DROPPED:

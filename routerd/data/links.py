@@ -6,13 +6,13 @@
 from collections.abc import Callable, Sequence
 from math import inf
 from random import Random
-from time import monotonic, time_ns
 
+from routerd.data import alarm as alarms
 from routerd.data import forwarder as forwarders
-from routerd.data import framing, udp
+from routerd.data import framing, syscalls, udp
 from routerd.data import line as lines
 from routerd.data.counters import LinkCounters
-from routerd.settings import Address, LinkSettings
+from routerd.settings import LinkSettings
 
 Tap = Callable[[int, bool, bytes], None]
 """Takes the neighbour, whether the packet is outgoing, and the packet."""
@@ -28,21 +28,23 @@ _OVERFLOW_MEMORY = 5.0
 
 
 class _Link:
-    def __init__(self, settings: LinkSettings, line: lines.Line) -> None:
+    def __init__(self, settings: LinkSettings, path: udp.Path, line: lines.Line) -> None:
         self.line = line
         self.packets_sent = self.bytes_sent = self.packets_received = self.bytes_received = 0
         self.packets_offered = self.bytes_offered = 0
-        self.address = ("", -1)
-        self.configure(settings)
+        self.path = udp.Path(-1)
+        self.holding = False
+        """Whether it is in `Links._holding`."""
+        self.configure(settings, path)
 
-    def configure(self, settings: LinkSettings) -> None:
-        self.settings = settings
-        if self.address != (settings.host, settings.data_port):
-            self.address = (settings.host, settings.data_port)
+    def configure(self, settings: LinkSettings, path: udp.Path) -> None:
+        if path.peer != self.path.peer:
             self.framer = framing.Framer()
-            self.deframer = framing.Deframer(time_ns())
+            self.deframer = framing.Deframer(syscalls.time_ns())
+        self.settings, self.path = settings, path
+        self.addressed = bool(path.peer and settings.data_port)
         self.impaired = lines.impaired(settings)
-        self.fault = "cut" if settings.cut else "" if all(self.address) else "no_link"
+        self.fault = "cut" if settings.cut else "" if self.addressed else "no_link"
         """Why the link carries nothing, as a drop reason."""
 
 
@@ -54,22 +56,22 @@ class Links:
         socket: udp.BatchSocket,
         drops: dict[str, int],
         rng: Random,
-        wake: Callable[[float], None],
+        alarm: alarms.Alarm,
     ) -> None:
-        """`wake` is told when `release` next has something to do."""
+        """`alarm` is set to when `release` next has something to do."""
         self.tap: Tap | None = None
         self._socket = socket
         self._drops = drops
         self._rng = rng
-        self._wake = wake
+        self._alarm = alarm
         self._links: dict[int, _Link] = {}
-        self._by_address: dict[Address, _Link] = {}
-        self._holding: dict[_Link, None] = {}
+        self._by_peer: dict[int, _Link] = {}
+        self._holding: list[_Link] = []
         """Links with packets on their lines, the longest unserved first."""
         self._spare: list[lines.Block] = []
         self._arrived = framing.Batch()
         self._due = framing.Batch()
-        self._scratch = framing.Batch()
+        self._datagrams = framing.Batch()
         self._last_read = 0.0
         self._overflows = 0
         """Counted as one packet each, until a gap says how many they were."""
@@ -82,13 +84,13 @@ class Links:
         wanted = {n: LinkSettings(n, link.settings.name) for n, link in self._links.items()}
         wanted.update({settings.neighbour: settings for settings in links})
         for neighbour, settings in wanted.items():
+            path = self._socket.path_to((settings.host, settings.data_port))
             if neighbour in self._links:
-                self._links[neighbour].configure(settings)
+                self._links[neighbour].configure(settings, path)
             else:
                 line = lines.Line(self._drops, self._rng, self._spare)
-                self._links[neighbour] = _Link(settings, line)
-        self._by_address = {k.address: k for k in self._links.values() if all(k.address)}
-        self._socket.forget_paths()
+                self._links[neighbour] = _Link(settings, path, line)
+        self._by_peer = {link.path.peer: link for link in self._links.values() if link.addressed}
 
     def counters(self) -> dict[int, LinkCounters]:
         return {
@@ -104,12 +106,12 @@ class Links:
         }
 
     def backlog(self) -> float:
-        now = monotonic()
+        now = syscalls.monotonic()
         return max([0.0] + [link.line.backlog(now) for link in self._holding])
 
     def count_losses(self) -> None:
         """Add to the drops what neighbours have sent and we have not received."""
-        now = monotonic()
+        now = syscalls.monotonic()
         if overflows := self._socket.count_overflows():
             self._overflows += overflows
             self._overflowed_at = now
@@ -130,15 +132,14 @@ class Links:
 
     def read(self, forwarder: forwarders.Forwarder) -> None:
         """For one turn, forward what has arrived."""
-        now = monotonic()
+        now = syscalls.monotonic()
         quiet, self._last_read = now - self._last_read > _SILENCE, now
         try:
-            while arrival := self._socket.receive():
-                length, size, address = arrival
-                if self._admit(length, size, address):
-                    forwarder.receive(self._arrived, time_ns())
+            while self._socket.read():
+                if self._admit():
+                    forwarder.receive(self._arrived, syscalls.time_ns())
                 # A lone packet after a silence leaves at once. If more wait, the loop calls again.
-                if (quiet and self._arrived.packets == 1) or monotonic() > now + _TURN:
+                if (quiet and self._arrived.packets == 1) or syscalls.monotonic() > now + _TURN:
                     break
         finally:
             forwarder.flush()
@@ -151,33 +152,38 @@ class Links:
         link.packets_offered += batch.packets
         link.bytes_offered += batch.packet_bytes()
         if link.impaired:
-            now = monotonic()
+            now = syscalls.monotonic()
             link.line.put(link.settings, batch, now)
             self._release_some(link, now)
-            self._holding[link] = None
-            self._wake(link.line.next_due())
+            self._hold(link)
         else:
             self._transmit(link, batch)
 
     def release(self) -> None:
         """For one turn, send what has come to the end of its line."""
-        now = monotonic()
-        deadline, due = now + _TURN, _NEVER
-        for link in list(self._holding):
-            while self._release_some(link, now) and monotonic() < deadline:
+        now = syscalls.monotonic()
+        deadline = now + _TURN
+        for _ in range(len(self._holding)):
+            link = self._holding.pop(0)
+            link.holding = False
+            while self._release_some(link, now) and syscalls.monotonic() < deadline:
                 pass
-            del self._holding[link]
-            if link.line.next_due() < _NEVER:
-                self._holding[link] = None
-            if monotonic() >= deadline:
+            self._hold(link)
+            if syscalls.monotonic() >= deadline:
+                self._alarm.set(now)
                 break
-        for link in self._holding:
-            due = min(due, link.line.next_due())
-        self._wake(due)
 
-    def _admit(self, length: int, size: int, address: Address) -> bool:
+    def _hold(self, link: _Link) -> None:
+        due = link.line.next_due()
+        if due < _NEVER and not link.holding:
+            link.holding = True
+            self._holding.append(link)
+        self._alarm.set(due)
+
+    def _admit(self) -> bool:
         """Unpack and count what the socket has just read, and say whether it may be forwarded."""
-        link, batch = self._by_address.get(address), self._arrived
+        length, size = self._socket.length, self._socket.size
+        link, batch = self._by_peer.get(self._socket.peer), self._arrived
         if link is None:
             self._drops["stranger"] += (length + size - 1) // size if size else 1
             return False
@@ -201,11 +207,11 @@ class Links:
         if link.fault:
             self._drops[link.fault] += batch.packets
             return
-        size = self._socket.datagram_size(link.address)
-        datagrams = link.framer.cut(batch, size, self._scratch)
-        sent = self._socket.send(datagrams, size, link.address)
-        if sent < len(datagrams):
-            unsent = link.framer.retract(datagrams, sent)
+        size, datagrams = link.path.size, self._datagrams
+        link.framer.cut(batch, size, datagrams)
+        at = self._socket.send(datagrams.buffer, datagrams.start, datagrams.end, size, link.path)
+        if at < datagrams.end:
+            unsent = link.framer.retract(datagrams, at)
             self._drops[self._socket.failure] += unsent
             batch.truncate(batch.packets - unsent)
         link.packets_sent += batch.packets

@@ -40,7 +40,6 @@ class MemoryForwarder(Watcher):
 
     def send(self, group: int, payload: bytes = b"") -> Outcome:
         """An application's payload enters at this router."""
-        self._forwarder.refresh()
         self._forwarder.originate(blank(payload), group, PAYLOAD_STREAM, self._sent, 0)
         self._sent += 1
         return self._finish()

@@ -147,13 +147,15 @@ cdef inline int stamp(
     return 0
 
 
-cdef inline int prefetch(list plans, object data, Py_ssize_t at, Py_ssize_t end) except -1:
-    cdef const uint8_t *p = span(data, 0, end)
-    cdef Py_ssize_t mask = len(plans) - 1
-    cdef const char *plan
-    while at >= 0 and mask >= 0 and at + LENGTH_SIZE + HEADER_SIZE <= end:
-        plan = <const char *>PyList_GET_ITEM(plans, get32(p + at + LENGTH_SIZE + 8) & mask)
-        __builtin_prefetch(plan)
-        __builtin_prefetch(plan + 56)  # A short plan may straddle two cache lines.
+cdef inline int prefetch(
+    list table, Py_ssize_t field, object data, Py_ssize_t at, Py_ssize_t end
+) except -1:
+    cdef const uint8_t *p = span(data, at, end - at) - at
+    cdef Py_ssize_t mask = len(table) - 1
+    cdef const char *item
+    while mask > 0 and at + LENGTH_SIZE + field + 4 <= end:
+        item = <const char *>PyList_GET_ITEM(table, get32(p + at + LENGTH_SIZE + field) & mask)
+        __builtin_prefetch(item)
+        __builtin_prefetch(item + 56)  # A short item may straddle two cache lines.
         at += LENGTH_SIZE + get16(p + at)
     return 0

@@ -1,7 +1,7 @@
 """How the packet loop touches bytes. `octets.pxd` has the same functions for the compiled loop."""
 
 import struct
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from routerd.data.packet import DATAGRAM_HEADER, HEADER, LENGTH
 
@@ -53,5 +53,8 @@ def stamp(data: memoryview, group: int, source: int, stream: int, sequence: int,
     _stamp(data, 14, group, source, stream, sequence, sent)
 
 
-def prefetch(plans: list[bytes], data: memoryview, at: int, end: int) -> None:
-    """Compiled, this asks memory for all of a batch's plans at once, not one wait after another."""
+def prefetch(table: Sequence[object], field: int, data: memoryview, at: int, end: int) -> None:
+    """Compiled, this asks memory for all that a batch will look up, not one wait after another.
+
+    Each packet's item of `table` is picked by the low bits of the 32 at `field` in its header.
+    """

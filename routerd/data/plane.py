@@ -9,8 +9,9 @@ from random import Random
 
 from routerd.data.alarm import Alarm
 from routerd.data.counters import Counters, no_drops
-from routerd.data.forwarder import Forwarder, blank
-from routerd.data.links import TURN, Links, Tap
+from routerd.data.forwarder import Emit, Forwarder, blank
+from routerd.data.links import Links, Tap
+from routerd.data.pacer import Pacer
 from routerd.data.packet import MAX_PAYLOAD, PAYLOAD_STREAM
 from routerd.data.sink import Sink
 from routerd.data.sizes import payload_sizes
@@ -24,9 +25,6 @@ __all__ = ["MAX_PAYLOAD", "MAX_STREAMS", "Counters", "DataPlane"]
 MAX_STREAMS = 64
 """Opening one more closes the oldest, an idle one if there is any."""
 
-_REST = 16
-_MAX_REST = 0.008
-"""Sources rest between turns for `_REST` times their recent lateness, up to this many seconds."""
 _MEMBERSHIPS_KEPT = 200_000
 _MEMBERSHIPS_KEPT_ENDLESS = 10_000
 
@@ -38,36 +36,38 @@ class _OpenStream:
     hops: int
     drops: dict[str, int]
     """With `hops`, the router's totals when the stream was opened."""
-    started: float | None = None
 
-    def age(self, now: float) -> float:
-        return 0.0 if self.started is None else now - self.started
-
-    def next_due(self) -> float:
-        return inf if self.started is None else self.started + self.source.next_due()
+    def age(self) -> float:
+        return max(time.monotonic() - self.source.started, 0.0)
 
 
 class DataPlane(Watcher):
     """A router's packet path: its links, its forwarder, and its sources and sinks of probes."""
 
-    def __init__(self, tables: Tables, host: str, port: int = 0, rng: Random | None = None) -> None:
+    def __init__(
+        self,
+        tables: Tables,
+        host: str,
+        port: int = 0,
+        rng: Random | None = None,
+        emit: Emit | None = None,
+    ) -> None:
+        """`emit` takes the copies for neighbours, in place of the links."""
         self._tables = tables
         self._rng = rng or Random()
         self._drops = no_drops()
         self._socket = BatchSocket(host, port, self._drops)
         self.port = self._socket.port
-        self._links = Links(self._socket, self._drops, self._rng, self._wake)
+        self._alarm = Alarm()
+        self._links = Links(self._socket, self._drops, self._rng, self._alarm)
         self._sink = Sink(tables.egress, self._drops)
-        self._forwarder = Forwarder(tables, self._sink, self._drops, self._links.send)
+        self._forwarder = Forwarder(tables, self._sink, self._drops, emit or self._links.send)
+        self._pacer = Pacer(self._forwarder, self._alarm)
         self._streams: dict[int, _OpenStream] = {}
         self._closed_sent = self._closed_behind = 0
         self._payloads_sent: dict[int, int] = {}
         self._loop: asyncio.AbstractEventLoop | None = None
-        self._alarm: Alarm | None = None
         self._flushing = False
-        self._turns = 0
-        self._pace_at = inf
-        self._lateness = 0.0
         tables.watchers.append(self)
 
     @property
@@ -99,16 +99,16 @@ class DataPlane(Watcher):
     def start(self) -> None:
         self._loop = asyncio.get_running_loop()
         self._loop.add_reader(self._socket.socket.fileno(), self._links.read, self._forwarder)
-        self._alarm = Alarm(self._ring)
+        self._alarm.start(self._ring)
         self._ring()
 
     def close(self) -> None:
         self._links.count_losses()
-        if self._loop and self._alarm:
+        if self._loop:
             self._loop.remove_reader(self._socket.socket.fileno())
-            self._alarm.close()
-        self._loop = self._alarm = None
-        self._socket.socket.close()
+        self._loop = None
+        self._alarm.close()
+        self._socket.close()
 
     def set_links(self, links: Sequence[LinkSettings]) -> None:
         self._links.configure(links)
@@ -130,7 +130,6 @@ class DataPlane(Watcher):
         if group in self._tables.ingress:
             self._payloads_sent[group] = sequence + 1
         self._flush_soon()
-        self._forwarder.refresh()
         self._forwarder.originate(blank(payload), group, PAYLOAD_STREAM, sequence, time.time_ns())
 
     def send_to(self, router: int, payload: bytes) -> None:
@@ -139,7 +138,6 @@ class DataPlane(Watcher):
             self._drops["too_big"] += 1
             return
         self._flush_soon()
-        self._forwarder.refresh()
         self._forwarder.originate_unicast(blank(payload), router, time.time_ns())
 
     def open_stream(self, stream: Stream) -> None:
@@ -156,25 +154,27 @@ class DataPlane(Watcher):
         self._sink.open(stream.id, _MEMBERSHIPS_KEPT_ENDLESS if endless else _MEMBERSHIPS_KEPT)
         source = Source(stream, self._tables, self._forwarder, self._rng.random())
         self._streams[stream.id] = _OpenStream(stream, source, self._hops(), self._all_drops())
+        self._pacer.sources.append(source)
 
     def start_stream(self, id: int) -> None:
         """A stream starts once: a repeat, or a start that comes after the stop, is ignored."""
         stream = self._streams.get(id)
-        if stream and stream.started is None:
-            stream.started = time.monotonic()
+        if stream and stream.source.started == inf:
+            stream.source.started = time.monotonic()
             stream.source.start()
             if (duration := stream.settings.duration) is not None:
                 self._sink.stop(id, time.time_ns() + int(min(duration, 1e9) * 1e9))
-            self._pace_soon(stream)
+            self._pacer.changed(stream.source)
 
     def stop_stream(self, id: int) -> None:
         if stream := self._streams.get(id):
-            stream.started = stream.started or time.monotonic()
+            stream.source.started = min(stream.source.started, time.monotonic())
             stream.source.stop()
             self._sink.stop(id, time.time_ns())
 
     def close_stream(self, id: int) -> None:
         if stream := self._streams.pop(id, None):
+            self._pacer.sources.remove(stream.source)
             self._closed_sent += stream.source.sent
             self._closed_behind += stream.source.behind
             self._sink.close(id)
@@ -219,8 +219,8 @@ class DataPlane(Watcher):
         if group not in self._tables.ingress:
             self._payloads_sent.pop(group, None)
         for stream in self._streams.values():
-            stream.source.ingress_changed(group, stream.age(time.monotonic()))
-            self._pace_soon(stream)
+            stream.source.ingress_changed(group, stream.age())
+            self._pacer.changed(stream.source)
 
     def egress_changed(self, group: int) -> None:
         if group in self._tables.egress:
@@ -230,34 +230,7 @@ class DataPlane(Watcher):
 
     def _ring(self) -> None:
         self._links.release()
-        if time.monotonic() >= self._pace_at:
-            self._pace()
-        self._wake(self._pace_at)
-
-    def _pace(self) -> None:
-        """Streams take steps in turn, so that a ping is not starved by a flood."""
-        start = now = time.monotonic()
-        streams = list(self._streams.values())
-        while now < start + TURN and (due := [s for s in streams if s.next_due() <= start]):
-            self._turns += 1
-            stream = due[self._turns % len(due)]
-            # The margin keeps rounding from making a step that is due look early.
-            stream.source.step(stream.age(now) + 1e-7, time.time_ns())
-            now = time.monotonic()
-        self._forwarder.flush()
-        self._lateness += (min(start - self._pace_at, _MAX_REST) - self._lateness) / 8
-        self._pace_at = max(min((s.next_due() for s in streams), default=inf), now)
-        if self._pace_at > now or now < start + TURN:
-            # Late rings mean that cores are short. Fewer and larger batches cost less everywhere.
-            self._pace_at = max(self._pace_at, start + min(_REST * self._lateness, _MAX_REST))
-
-    def _pace_soon(self, stream: _OpenStream) -> None:
-        self._pace_at = min(self._pace_at, max(stream.next_due(), time.monotonic()))
-        self._wake(self._pace_at)
-
-    def _wake(self, when: float) -> None:
-        if self._alarm:
-            self._alarm.set(when)
+        self._pacer.run()
 
     def _flush_soon(self) -> None:
         if self._loop and not self._flushing:
@@ -270,7 +243,7 @@ class DataPlane(Watcher):
 
     def _sending(self, id: int) -> bool:
         stream = self._streams[id]
-        return stream.source.sending(stream.age(time.monotonic()))
+        return stream.source.sending(stream.age())
 
     def _hops(self) -> int:
         return sum(link.packets_sent for link in self._links.counters().values())

@@ -4,6 +4,8 @@ A plan is one `bytes` value, so that a lookup in a large table touches little me
 of `octets.BRANCH`: first `(flags, 0, its own label)`, then each branch.
 """
 
+from collections.abc import Callable
+
 from routerd.data.octets import BRANCH
 from routerd.data.packet import MAX_ROUTER
 from routerd.tables import DELIVER, MAX_LABEL, Branches, Tables, Watcher
@@ -19,7 +21,8 @@ _NO_PLAN = BRANCH.pack(0, 0, DELIVER)
 class Plans(Watcher):
     """The containers keep their identity, because the forwarder reads them directly."""
 
-    def __init__(self, tables: Tables) -> None:
+    def __init__(self, tables: Tables, on_routes: Callable[[], None]) -> None:
+        self._on_routes = on_routes
         self._tables = tables
         self._labels: dict[int, bytes] = {}
         self.recent: list[bytes] = [_NO_PLAN]
@@ -41,6 +44,7 @@ class Plans(Watcher):
         self.bitstrings.pop(group, None)
 
     def routes_changed(self) -> None:
+        self._on_routes()
         self.recent[:] = [_NO_PLAN]
         for derived in (self._labels, self.ingress, self.bitstrings, self.masks):
             derived.clear()

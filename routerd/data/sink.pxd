@@ -48,6 +48,8 @@ cdef class Sink:
         Py_ssize_t size, int64_t now,
     )
 
+    cdef list recent_tallies(self)
+
     cdef bint _has_receiver(self, group) except -1
 
     @cython.locals(tally=Tally)

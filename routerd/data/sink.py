@@ -172,6 +172,10 @@ class Sink:
                     account.end(key, in_flight)
         self._ipv6_groups.pop(group, None)
 
+    def recent_tallies(self) -> list[Tally]:
+        """Where the next packets are likely to be counted."""
+        return [] if self._account is None else self._account.recent
+
     def count_ipv6(
         self, stream: int, group: int, source: int, sequence: int, sent: int, size: int, now: int
     ) -> None:

@@ -21,6 +21,7 @@ cdef class Flow:
 @cython.final
 cdef class Source:
     cdef readonly int64_t sent, behind
+    cdef public double started
     cdef Forwarder _forwarder
     cdef object _stream, _tables, _bits, _retired, _folded
     cdef int _id
@@ -30,6 +31,7 @@ cdef class Source:
     cdef dict _flows, _slots
     cdef list _packets, _unseen, _ticks, _ready
 
+    @cython.locals(tick=double)
     cpdef double next_due(self) except? -1
 
     @cython.locals(limit=int64_t, flow=Flow)

@@ -53,6 +53,8 @@ class Source:
     ) -> None:
         self.sent = 0
         self.behind = 0
+        self.started = inf
+        """When its time 0 was, on the clock of whoever calls `step`."""
         self._stream = stream
         self._id = stream.id
         self._end = inf if stream.duration is None else stream.duration
@@ -107,7 +109,8 @@ class Source:
             return 0.0
         while self._ticks and self._ticks[0] not in self._slots:
             heappop(self._ticks)
-        return self._ticks[0] / _TICKS if self._ticks else inf
+        tick = self._ticks[0] if self._ticks else inf
+        return tick / _TICKS
 
     def step(self, now: float, wall: int) -> None:
         """Send a bounded part of what is due, stamped with the time `wall`."""
@@ -115,7 +118,6 @@ class Source:
             for _ in range(min(_STEP, len(self._unseen))):
                 self._follow(self._unseen.pop(), 0.0)
             return
-        self._forwarder.refresh()
         limit = self._forwarder.work + _STEP
         while self._forwarder.work < limit:
             if not self._ready:

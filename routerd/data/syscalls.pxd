@@ -2,9 +2,9 @@
 # `syscalls.py` in C, inlined into the compiled loop. Python's socket methods spend a third as long
 # on their arguments and results as the kernel does on the packets.
 
-from cpython.unicode cimport PyUnicode_AsUTF8, PyUnicode_FromStringAndSize
-from libc.errno cimport EHOSTUNREACH, errno
-from libc.stdint cimport uint8_t, uint16_t
+from cpython cimport time
+from libc.errno cimport errno
+from libc.stdint cimport int64_t, uint8_t, uint16_t, uint32_t
 from libc.string cimport memcpy, memset
 from posix.uio cimport iovec
 
@@ -32,18 +32,34 @@ cdef extern from "<arpa/inet.h>":
     enum:
         AF_INET, IPPROTO_UDP
     cdef struct in_addr:
-        pass
+        uint32_t s_addr
     cdef struct sockaddr_in:
         int sin_family
         uint16_t sin_port
         in_addr sin_addr
-    int inet_pton(int, const char *, void *) noexcept
+    uint32_t htonl(uint32_t) noexcept
+    uint32_t ntohl(uint32_t) noexcept
     uint16_t htons(uint16_t) noexcept
     uint16_t ntohs(uint16_t) noexcept
+
+cdef extern from *:
+    """
+    #ifdef __linux__
+    #include <sys/timerfd.h>
+    static inline void set_timer(int descriptor, int64_t nanoseconds) {
+        struct itimerspec times = {{0, 0}, {nanoseconds / 1000000000, nanoseconds % 1000000000}};
+        timerfd_settime(descriptor, TFD_TIMER_ABSTIME, &times, NULL);
+    }
+    #else
+    #define set_timer(descriptor, nanoseconds)
+    #endif
+    """
+    void set_timer(int descriptor, int64_t nanoseconds) noexcept
 
 cdef enum:
     SEGMENT = 103
     GRO = 104
+    LARGEST_READ = 65535
 
 cdef struct Call:
     msghdr message
@@ -59,54 +75,46 @@ cdef inline void prepare(Call *call, uint8_t *data, size_t length) noexcept:
     call.message.msg_name, call.message.msg_namelen = &call.peer, sizeof(sockaddr_in)
 
 
-cdef inline object dotted(const uint8_t *address):
-    """As `inet_ntop`, without its call of `sprintf`."""
-    cdef char text[16]
-    cdef int used = 0, n
-    for n in range(4):
-        if address[n] >= 100:
-            text[used] = c"0" + address[n] // 100
-            used += 1
-        if address[n] >= 10:
-            text[used] = c"0" + address[n] // 10 % 10
-            used += 1
-        text[used] = c"0" + address[n] % 10
-        text[used + 1] = c"."
-        used += 2
-    return PyUnicode_FromStringAndSize(text, used - 1)
+cdef inline double monotonic() noexcept:
+    return time.monotonic()
 
 
-cdef inline tuple receive(object udp, object buffer):
+cdef inline int64_t time_ns() noexcept:
+    return time.time_ns()
+
+
+cdef inline (Py_ssize_t, Py_ssize_t, int64_t) receive(
+    object udp, int descriptor, object buffer
+) except *:
     cdef Call call
     cdef int size = 0
-    prepare(&call, span(buffer, 0, len(buffer)), len(buffer))
+    prepare(&call, span(buffer, 0, LARGEST_READ), LARGEST_READ)
     call.message.msg_control, call.message.msg_controllen = call.notes, sizeof(call.notes)
-    cdef Py_ssize_t length = recvmsg(udp.fileno(), &call.message, 0)
+    cdef Py_ssize_t length = recvmsg(descriptor, &call.message, 0)
     if length < 0:
-        return None
+        return -1, 0, 0
     cdef cmsghdr *note = CMSG_FIRSTHDR(&call.message)
     if note != NULL and note.cmsg_level == IPPROTO_UDP and note.cmsg_type == GRO:
         memcpy(&size, CMSG_DATA(note), sizeof(size))
-    sender = dotted(<const uint8_t *>&call.peer.sin_addr), ntohs(call.peer.sin_port)
-    return length, size or length, sender
+    cdef int64_t host = ntohl(call.peer.sin_addr.s_addr)
+    return length, size or length, host << 16 | ntohs(call.peer.sin_port)
 
 
 cdef inline int send(
-    object udp, object data, Py_ssize_t at, Py_ssize_t length, Py_ssize_t size, tuple to
+    object udp, int descriptor, object data, Py_ssize_t at, Py_ssize_t length, Py_ssize_t size,
+    int64_t to,
 ) except -1:
     cdef Call call
     cdef cmsghdr *note
     cdef uint16_t segment = <uint16_t>size
     prepare(&call, span(data, at, length), length)
-    host, port = to
-    if inet_pton(AF_INET, PyUnicode_AsUTF8(host), &call.peer.sin_addr) != 1:
-        return EHOSTUNREACH
-    call.peer.sin_family, call.peer.sin_port = AF_INET, htons(port)
-    if length != size:
+    call.peer.sin_family = AF_INET
+    call.peer.sin_addr.s_addr, call.peer.sin_port = htonl(to >> 16), htons(<uint16_t>to)
+    if length > size:
         call.message.msg_control = call.notes
         call.message.msg_controllen = CMSG_SPACE(sizeof(segment))
         note = CMSG_FIRSTHDR(&call.message)
         note.cmsg_level, note.cmsg_type = IPPROTO_UDP, SEGMENT
         note.cmsg_len = CMSG_LEN(sizeof(segment))
         memcpy(CMSG_DATA(note), &segment, sizeof(segment))
-    return errno if sendmsg(udp.fileno(), &call.message, 0) < 0 else 0
+    return errno if sendmsg(descriptor, &call.message, 0) < 0 else 0

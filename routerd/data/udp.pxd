@@ -1,6 +1,7 @@
 # C types for `udp.py`.
 
 cimport cython
+from libc.stdint cimport int64_t
 
 from routerd.data cimport syscalls
 
@@ -8,15 +9,23 @@ cdef Py_ssize_t _MAX_DATAGRAM, _MAX_SEGMENTS
 
 
 @cython.final
+cdef class Path:
+    cdef public int64_t peer
+    cdef public Py_ssize_t size, refused
+
+
+@cython.final
 cdef class BatchSocket:
     cdef readonly object socket, port, buffer, failure
-    cdef object _host, _overflows
-    cdef dict _drops, _refused, _sizes
+    cdef readonly Py_ssize_t length, size
+    cdef readonly int64_t peer
+    cdef object _host, _overflows, _drops
+    cdef int _descriptor
     cdef bint _segments
 
-    cpdef tuple receive(self)
+    cpdef bint read(self) except -1
 
-    @cython.locals(length=Py_ssize_t, singly=bint, at=Py_ssize_t, part=Py_ssize_t, error=int)
-    cpdef Py_ssize_t send(self, data, Py_ssize_t size, address) except -1
-
-    cpdef Py_ssize_t datagram_size(self, address) except -1
+    @cython.locals(part=Py_ssize_t, error=int)
+    cpdef Py_ssize_t send(
+        self, data, Py_ssize_t at, Py_ssize_t end, Py_ssize_t size, Path path
+    ) except -1

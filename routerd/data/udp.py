@@ -7,7 +7,7 @@ import sys
 from contextlib import suppress
 
 from routerd.data import packet, syscalls
-from routerd.data.syscalls import UDP_GRO, UDP_SEGMENT
+from routerd.data.syscalls import UDP_GRO, UDP_SEGMENT, peer_address, peer_number
 from routerd.settings import Address
 
 _MAX_DATAGRAM = packet.MAX_DATAGRAM
@@ -33,6 +33,17 @@ _REASONS = {
 }
 
 
+class Path:
+    """The way to one address, as far as the kernel knows it."""
+
+    def __init__(self, peer: int) -> None:
+        self.peer = peer
+        self.size = _USUAL_MTU - _IP_AND_UDP_HEADERS
+        """The longest datagram that arrives in one piece."""
+        self.refused = _MAX_DATAGRAM + 1
+        """The least size at which datagrams cannot be batched."""
+
+
 class BatchSocket:
     """A non-blocking UDP socket, with segmentation and receive offload if the kernel has them."""
 
@@ -46,6 +57,7 @@ class BatchSocket:
         except OSError:
             self.socket.close()
             raise
+        self._descriptor = self.socket.fileno()
         self.socket.setblocking(False)
         self.port: int = self.socket.getsockname()[1]
         self._enlarge(socket.SO_RCVBUF)
@@ -53,51 +65,52 @@ class BatchSocket:
         # A kernel without UDP_SEGMENT would ignore it on a send, and send one long datagram.
         self._segments = self._offer(UDP_SEGMENT, 0)
         self._offer(UDP_GRO, 1)
-        self._refused: dict[Address, int] = {}
-        """The least datagram size that cannot be batched towards an address."""
-        self._sizes: dict[Address, int] = {}
         self._overflows = 0
         self.buffer = memoryview(bytearray(65_535))
+        self.length = self.size = self.peer = 0
+
+    def read(self) -> bool:
+        """Read into `buffer`, set `length`, `size` and `peer`, and say whether anything waited."""
+        self.length, self.size, self.peer = syscalls.receive(
+            self.socket, self._descriptor, self.buffer
+        )
+        return self.length >= 0
 
     def receive(self) -> tuple[int, int, Address] | None:
         """Read into `buffer`: the bytes read, the size of each datagram, and who sent them."""
-        return syscalls.receive(self.socket, self.buffer)
+        return (self.length, self.size, peer_address(self.peer)) if self.read() else None
 
-    def send(self, data: memoryview, size: int, address: Address) -> int:
-        """Send datagrams of `size` bytes and a shorter last one, and say how many bytes went.
+    def path_to(self, address: Address) -> Path:
+        path = Path(peer_number(address))
+        self._measure(path)
+        return path
+
+    def send(self, data: memoryview, at: int, end: int, size: int, path: Path) -> int:
+        """Send `data[at:end]` as datagrams of `size` and a shorter last one. Say how far it got.
 
         It stops at the first error, and `failure` then has the drop reason.
         """
-        length, at = len(data), 0
-        # IP fragments a single datagram that exceeds the MTU, which it never does to a segment.
-        singly = length <= size or not self._segments or size >= self._refused.get(address, length)
-        while at < length:
-            part = length - at
-            if singly:
+        while at < end:
+            part = end - at
+            # IP fragments a single datagram that exceeds the MTU, which it never does to a segment.
+            if size >= path.refused or not self._segments:
                 part = min(part, size)
             elif part > min(_MAX_DATAGRAM, _MAX_SEGMENTS * size):
                 part = max(min(_MAX_SEGMENTS, _MAX_DATAGRAM // size), 1) * size
-            error = syscalls.send(self.socket, data, at, part, min(part, size), address)
+            error = syscalls.send(self.socket, self._descriptor, data, at, part, size, path.peer)
             if not error:
                 at += part
             elif part > size and error in _REFUSALS:
-                self._refused[address], singly = size, True
-                self._sizes.pop(address, None)
+                path.refused = size
+                self._measure(path)
             else:
                 self.failure = _REASONS.get(error, "no_link")
                 break
         return at
 
-    def datagram_size(self, address: Address) -> int:
-        """The longest datagram that reaches an address in one piece, as far as the kernel knows."""
-        size = self._sizes.get(address)
-        if size is None:
-            size = self._sizes[address] = _path_mtu(self._host, address) - _IP_AND_UDP_HEADERS
-        return size
-
-    def forget_paths(self) -> None:
-        self._sizes.clear()
-        self._refused.clear()
+    def close(self) -> None:
+        self._descriptor = -1
+        self.socket.close()
 
     def count_overflows(self) -> int:
         """Add the kernel's new drops to ours, and return them. To it, a batch is one drop."""
@@ -109,6 +122,15 @@ class BatchSocket:
         new = (self._overflows - before) % 2**32
         self._drops["overload"] += new
         return new
+
+    def _measure(self, path: Path) -> None:
+        """Connecting a UDP socket looks up the route, and sends nothing."""
+        if sys.platform == "linux":
+            with suppress(OSError), socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as probe:
+                probe.bind((self._host, 0))
+                probe.connect(peer_address(path.peer))
+                mtu = max(probe.getsockopt(socket.IPPROTO_IP, _IP_MTU), _LEAST_MTU)
+                path.size = min(mtu - _IP_AND_UDP_HEADERS, _MAX_DATAGRAM)
 
     def _offer(self, option: int, value: int) -> bool:
         if sys.platform == "linux":
@@ -123,14 +145,3 @@ class BatchSocket:
             with suppress(OSError):
                 self.socket.setsockopt(socket.SOL_SOCKET, option, size)
                 return
-
-
-def _path_mtu(host: str, address: Address) -> int:
-    """Connecting a UDP socket looks up the route, and sends nothing."""
-    if sys.platform == "linux":
-        with suppress(OSError), socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as probe:
-            probe.bind((host, 0))
-            probe.connect(address)
-            mtu = probe.getsockopt(socket.IPPROTO_IP, _IP_MTU)
-            return min(max(mtu, _LEAST_MTU), _MAX_DATAGRAM + _IP_AND_UDP_HEADERS)
-    return _USUAL_MTU

@@ -16,10 +16,10 @@ import pytest
 import aggcast as package
 from aggcast import InputError, Lab, RefusedError, Scenario
 from aggcast.lab import pcap
+from routerd.addresses import text as dotted
 from routerd.control import envelope, messages
 from routerd.control.endpoint import Endpoint
 from routerd.data import packet
-from routerd.hosts.ipv4 import dotted
 from tests.aggcast.applications import PATIENCE, interrupt, line, started
 from tests.aggcast.commands import COMMAND, aggcast, aggcast_json
 from tests.prerequisites import need_tool

@@ -22,6 +22,12 @@ def unpack(deframer, *datagrams):
     return into.split()
 
 
+def framed(framer, packets, size):
+    into = Batch()
+    framer.cut(batch_of(packets), size, into)
+    return bytes(into.buffer[into.start : into.end])
+
+
 def one_by_one(deframer, datagrams):
     return [packet for datagram in datagrams for packet in unpack(deframer, datagram)]
 
@@ -35,7 +41,7 @@ def test_a_stream_is_cut_as_documented_and_joined_again(size):
     rng, framer, deframer, datagrams, sent = Random(size), Framer(), Deframer(0), 0, 0
     for count in (1, 2, 40, 1, 7):
         packets = packets_of(rng, count) + [bytes(MAX_DATAGRAM)] * (count == 7 and size > 100)
-        wire = bytes(framer.cut(batch_of(packets), size, Batch()))
+        wire = framed(framer, packets, size)
         expected = [data for data, _ in cut(packets, size, framer.started, datagrams, sent)]
         assert wire == b"".join(expected)
         together = rng.random() < 0.5
@@ -43,7 +49,7 @@ def test_a_stream_is_cut_as_documented_and_joined_again(size):
             unpack(deframer, *expected) if together else one_by_one(deframer, expected)
         ) == packets
         datagrams, sent = datagrams + len(expected), sent + len(packets)
-    assert bytes(framer.cut(Batch(), size, Batch())) == empty(datagrams, sent, framer.started)
+    assert framed(framer, [], size) == empty(datagrams, sent, framer.started)
     assert deframer.missing == 0
 
 
@@ -92,10 +98,10 @@ def test_a_receiver_that_restarts_misses_nothing_from_before_its_time():
 
 def test_packets_that_were_never_sent_are_not_missed():
     framer, deframer = Framer(), Deframer(0)
-    wire = framer.cut(batch_of([bytes(50)] * 6), 100, Batch())
-    assert framer.retract(wire, 100) == 4
-    assert unpack(deframer, bytes(wire[:100])) == [bytes(50)]
-    assert unpack(deframer, bytes(framer.cut(batch_of([b"next"]), 100, Batch()))) == [b"next"]
+    framer.cut(batch_of([bytes(50)] * 6), 100, wire := Batch())
+    assert framer.retract(wire, wire.start + 100) == 4
+    assert unpack(deframer, bytes(wire.buffer[wire.start : wire.start + 100])) == [bytes(50)]
+    assert unpack(deframer, framed(framer, [b"next"], 100)) == [b"next"]
     assert deframer.missing == 1
 
 

@@ -217,23 +217,17 @@ async def test_the_packets_of_a_datagram_that_the_real_network_loses_are_counted
 @on_a_chain
 async def test_every_packet_that_a_full_socket_buffer_loses_is_counted(chain):
     need(sys.platform == "linux", "only Linux tells of a full buffer")
-    chain.first.open_stream(Stream(1, 1, 1))
-    for _ in range(1000):  # 40 MB in one turn, so that nobody reads meanwhile
-        chain.first.send(GROUP, bytes(20_000))
+    for plane in chain.planes:
+        plane.open_stream(Stream(1, 1, 1))
+    for _ in range(2000):  # 40 MB in one turn, so that nobody reads meanwhile
         chain.first.send(GROUP, bytes(20_000))
 
-    def accounted_for():
-        chain.first.stream_report(1)
-        chain.middle.open_stream(Stream(1, 1, 1))
-        chain.middle.stream_report(1)
-        dropped = sum(plane.counters().drops["overload"] for plane in chain.planes)
-        return dropped and dropped + len(chain.payloads) >= 2000
+    def drops():
+        reports = [plane.stream_report(1) for plane in chain.planes]
+        return sum((Counter(dict(report.drops)) for report in reports), Counter())
 
-    await until(lambda: chain.payloads)
-    await until(lambda: chain.middle.counters().links[0].packets_received == len(chain.payloads))
-    await until(accounted_for)
-    drops = sum((Counter(plane.counters().drops) for plane in chain.planes), Counter())
-    assert drops == {"overload": 2000 - len(chain.payloads)}
+    await until(lambda: drops().total() + len(chain.payloads) >= 2000)
+    assert drops() == {"overload": 2000 - len(chain.payloads)}
 
 
 @on_a_chain

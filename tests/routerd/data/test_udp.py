@@ -58,13 +58,15 @@ def linux():
     need(sys.platform == "linux", "UDP batching needs Linux")
 
 
-def exchange(sender, receiver, count, size):
+def send(sender, data, size, port, path=None):
+    path = path or sender.path_to(("127.0.0.1", port))
+    return sender.send(memoryview(data), 0, len(data), size, path)
+
+
+def exchange(sender, receiver, count, size, path=None):
     """Check that a batch arrives intact, and return the reads that it took."""
     packets = [n.to_bytes(size) for n in range(count)]
-    assert (
-        sender.send(memoryview(b"".join(packets)), size, ("127.0.0.1", receiver.port))
-        == count * size
-    )
+    assert send(sender, b"".join(packets), size, receiver.port, path) == count * size
     got, reads = [], 0
     while len(got) < count:
         assert select.select([receiver.socket], [], [], 30)[0]
@@ -83,7 +85,13 @@ def test_packets_travel_in_as_few_batches_as_the_kernel_allows(linux, make, coun
 @pytest.mark.parametrize("code", [errno.EMSGSIZE, errno.EINVAL, errno.EIO])
 def test_a_refusal_is_remembered_by_neighbour_and_size(linux, make, code):
     (sender, drops), (near, _), (other, _) = make(code=code, above=1472), make(), make()
-    assert [exchange(sender, near, 5, size) for size in (1536, 1536, 2000, 100)] == [5, 5, 5, 1]
+    path = sender.path_to(("127.0.0.1", near.port))
+    assert [exchange(sender, near, 5, size, path) for size in (1536, 1536, 2000, 100)] == [
+        5,
+        5,
+        5,
+        1,
+    ]
     exchange(sender, other, 5, 1536)
     assert sender.socket.batches == [1536, 100, 1536]
     assert not any(drops.values())
@@ -108,10 +116,10 @@ def test_a_read_names_its_sender(linux, make, host):
 
 def test_what_the_kernel_will_not_send_has_a_reason(linux, make):
     sender, _ = make()
-    assert sender.send(memoryview(bytes(65_508)), 65_508, ("127.0.0.1", sender.port)) == 0
+    assert send(sender, bytes(65_508), 65_508, sender.port) == 0
     assert sender.failure == "too_big"
-    sender.socket.close()
-    assert sender.send(memoryview(bytes(700)), 100, ("127.0.0.1", sender.port)) == 0
+    sender.close()
+    assert send(sender, bytes(700), 100, sender.port) == 0
     assert (sender.failure, sender.receive()) == ("no_link", None)
 
 
@@ -128,7 +136,7 @@ def test_a_system_without_batching_talks_to_one_with_it(make, monkeypatch):
 )
 def test_a_failed_send_has_a_reason(linux, make, code, reason):
     sender, _ = make(code=code, above=0)
-    assert sender.send(memoryview(bytes(700)), 100, ("127.0.0.1", sender.port)) == 0
+    assert send(sender, bytes(700), 100, sender.port) == 0
     assert sender.failure == reason
 
 
@@ -136,7 +144,7 @@ def test_a_full_receive_buffer_is_counted_once_as_overload(linux, make):
     (sender, _), (receiver, drops) = make(), make()
     receiver.socket.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 8192)
     for _ in range(100):
-        sender.send(memoryview(bytes(1000)), 1000, ("127.0.0.1", receiver.port))
+        send(sender, bytes(1000), 1000, receiver.port)
     read = len(list(iter(receiver.receive, None)))
     receiver.count_overflows()
     receiver.count_overflows()
