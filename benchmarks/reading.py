@@ -1,25 +1,53 @@
-"""Reading time grows in line with file size: each format at one size and at eight times that.
+"""Ten times the rows, or the routers, may take at most twelve times as long to read.
 
-Run `python benchmarks/reading.py`. It fails if a byte of the large file costs over twice as much
-CPU time as a byte of the small one; a quadratic reader would show eight.
+Run `python benchmarks/reading.py`. With `--beside PYTHON`, the aggcast that is installed for that
+interpreter reads the same files, turn about with this one. It fails if a ratio here is over 12.
 """
 
+import argparse
+import json
+import subprocess
 import sys
 import tempfile
-import time
-from collections.abc import Callable, Iterator
-from functools import partial
 from pathlib import Path
+from statistics import mean
+from typing import NamedTuple
+
+from openpyxl import Workbook
 
 from topologies.generators import internet_topology
 from topologies.loading import load_topology
 from topologies.model import Topology
-from topologies.workload_files import read_workload, write_workload
+from topologies.workload_files import write_workload
 from topologies.workloads import GroupModel, generate
 from topologies.writing import write_topology
 
-SMALL, LARGE = 1000, 8000
-WORST_RATIO = 2.0
+ROUTERS, ROWS = 20_000, 1_000_000
+"""Of the large files. The small ones have a tenth."""
+WORST_RATIO = 12
+
+# Each reading has a process of its own, as a command has, so none inherits another's heap.
+READ = """
+import sys, time
+from pathlib import Path
+from topologies.loading import load_topology
+from topologies.workload_files import read_workload
+
+network = load_topology("random:60")
+path = Path(sys.argv[1])
+if path.suffix == ".xlsx":
+    import openpyxl
+start = time.process_time()
+kept = read_workload(path, network) if "workload" in path.name else load_topology(path)
+print(time.process_time() - start)
+"""
+
+
+class Times(NamedTuple):
+    """CPU seconds for the small file and for the large one."""
+
+    small: float
+    large: float
 
 
 def foreign_files(topology: Topology) -> dict[str, list[str]]:
@@ -30,6 +58,10 @@ def foreign_files(topology: Topology) -> dict[str, list[str]]:
     neighbours = dict.fromkeys(nodes, "")
     for a, b in links:
         neighbours[b] += f" <{a}>"
+    project = {
+        "nodes": [{"node_id": f"n{node}", "name": f"R{node}"} for node in nodes],
+        "links": [{"nodes": [{"node_id": f"n{end}"} for end in link]} for link in links],
+    }
     return {
         "edges.txt": [f"{a} {b} 1" for a, b in links],
         "matrix.mtx": [
@@ -70,44 +102,102 @@ def foreign_files(topology: Topology) -> dict[str, list[str]]:
             " links:",
             *(f"  - endpoints: [n{a}:e1, n{b}:e1]" for a, b in links),
         ],
+        "netlab.yml": [
+            "nodes:",
+            *(f"- n{node}" for node in nodes),
+            "links:",
+            *(f"- n{a}-n{b}" for a, b in links),
+        ],
+        "cml.yaml": [
+            "lab: {title: lab}\nnodes:",
+            *(f"- {{id: n{node}, label: R{node}, node_definition: iosv}}" for node in nodes),
+            "links:",
+            *(f"- {{n1: n{a}, n2: n{b}}}" for a, b in links),
+        ],
+        "project.gns3": [json.dumps({"type": "topology", "topology": project})],
+        "inet.txt": [
+            f"{size} {len(links)}",
+            *(f"{node} 10 50" for node in nodes),
+            *(f"{a} {b} 1" for a, b in links),
+        ],
     }
 
 
-def readings(folder: Path, size: int) -> Iterator[tuple[Path, Callable[[], object]]]:
-    topology = internet_topology(size)
+def write_topologies(folder: Path, routers: int) -> None:
+    topology = internet_topology(routers)
     for name in ("own.yaml", "zoo.gml", "zoo.graphml", "node-link.json", "graph.dot", "edges.csv"):
         write_topology(topology, folder / name)
-        yield folder / name, partial(load_topology, folder / name)
     for name, lines in foreign_files(topology).items():
         (folder / name).write_text("\n".join(lines))
-        yield folder / name, partial(load_topology, folder / name)
-    abilene, path = load_topology("abilene"), folder / "workload.csv"
-    write_workload(generate(abilene, GroupModel(5 * size)), abilene, path)
-    yield path, partial(read_workload, path, abilene)
+    book = Workbook(write_only=True)
+    sheet = book.create_sheet()
+    for line in (folder / "edges.csv").read_text().splitlines():
+        sheet.append(line.split(","))
+    book.save(folder / "edges.xlsx")
 
 
-def measure(size: int) -> dict[str, tuple[int, float]]:
-    """Each file's bytes, and the best of three CPU times."""
-    with tempfile.TemporaryDirectory() as folder:
-        return {
-            path.name: (path.stat().st_size, min(cpu_seconds(read) for _ in range(3)))
-            for path, read in readings(Path(folder), size)
-        }
+def write_workloads(folder: Path, rows: int) -> None:
+    network = load_topology("random:60")
+    write_workload(generate(network, GroupModel(rows)), network, folder / "workload.csv")
+    timed = generate(network, GroupModel(rows // 10, churn=0.9))
+    write_workload(timed, network, folder / "workload-timed.csv")
+    by_member = folder / "workload-by-member.csv"
+    write_workload(generate(network, GroupModel(rows // 5, size=(6, 6))), network, by_member)
+    header, *groups = (line.split(",") for line in by_member.read_text().splitlines())
+    lines = [f"{g},{source},{m}," for g, source, members, _ in groups for m in members.split("|")]
+    by_member.write_text("\n".join([",".join(header), *lines]))
 
 
-def cpu_seconds(read: Callable[[], object]) -> float:
-    start = time.process_time()
-    read()
-    return time.process_time() - start
+def cpu_seconds(python: str, path: Path) -> float | None:
+    """None if that aggcast does not read the file."""
+    done = subprocess.run([python, "-P", "-c", READ, path], capture_output=True, check=False)
+    if done.returncode and python == sys.executable:
+        raise RuntimeError(done.stderr.decode())
+    return None if done.returncode else float(done.stdout)
+
+
+def measure(pythons: list[str], small: Path, large: Path, repeats: int) -> list[Times | None]:
+    """Mean times. The least of several would favour the short reading, which has more luck."""
+    samples: dict[tuple[str, Path], list[float]] = {}
+    able = list(pythons)
+    for path in [small, large, small] * repeats:
+        for python in list(able):
+            if (seconds := cpu_seconds(python, path)) is None:
+                able.remove(python)
+            else:
+                samples.setdefault((python, path), []).append(seconds)
+    return [
+        Times(mean(samples[python, small]), mean(samples[python, large]))
+        if python in able
+        else None
+        for python in pythons
+    ]
 
 
 def main() -> int:
-    small, large = measure(SMALL), measure(LARGE)
-    print(f"{'file':16}{'kB':>8}{'seconds':>9}  time per byte, large over small")
-    ratios = []
-    for name, (size, seconds) in large.items():
-        ratios.append(seconds / size / (small[name][1] / small[name][0]))
-        print(f"{name:16}{size / 1000:8.0f}{seconds:9.2f}  {ratios[-1]:.2f}")
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--beside", metavar="PYTHON", action="append", default=[])
+    parser.add_argument("--only", metavar="WORD", default="", help="files with this in their name")
+    parser.add_argument("--repeats", type=int, default=2)
+    flags = parser.parse_args()
+    pythons, ratios = [sys.executable, *flags.beside], []
+    with tempfile.TemporaryDirectory() as small, tempfile.TemporaryDirectory() as large:
+        for folder, share in ((small, 10), (large, 1)):
+            if "workload" not in flags.only:
+                write_topologies(Path(folder), ROUTERS // share)
+            if "workload" in flags.only or not flags.only:
+                write_workloads(Path(folder), ROWS // share)
+        print(f"{'CPU seconds':24}" + f"{'small':>9}{'large':>8}{'ratio':>7}" * len(pythons))
+        for path in sorted(Path(small).glob(f"*{flags.only}*" if flags.only else "*")):
+            found = measure(pythons, path, Path(large, path.name), flags.repeats)
+            cells = (
+                f"{t.small:9.2f}{t.large:8.2f}{t.large / t.small:7.1f}"
+                if t
+                else f"{'not read':>24}"
+                for t in found
+            )
+            print(f"{path.name:24}" + "".join(cells), flush=True)
+            ratios += [times.large / times.small for times in found[:1] if times]
     return int(max(ratios) > WORST_RATIO)
 
 

@@ -4,6 +4,7 @@ A router is known by its index in `Topology.routers`; names appear only where us
 write. Two routers share at most one link, and no link is a loop.
 """
 
+import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -22,6 +23,8 @@ Role = Literal["edge", "core", "attached"]
 
 @dataclass(frozen=True, slots=True)
 class Router:
+    """A router as a topology describes it, apart from any process that runs it."""
+
     name: str
     role: Role = "edge"
     capacity: int | None = None
@@ -50,6 +53,8 @@ class Impairment:
 
 @dataclass(frozen=True, slots=True)
 class Link:
+    """A two-way link between the routers with the indexes `a` and `b`."""
+
     a: int
     b: int
     cost: float = 1.0
@@ -61,6 +66,8 @@ class Link:
 
 @dataclass(frozen=True)
 class Topology:
+    """A network: its routers, and the links between them."""
+
     name: str
     routers: tuple[Router, ...]
     links: tuple[Link, ...]
@@ -82,16 +89,16 @@ class Topology:
 
     @cached_property
     def _folded_names(self) -> dict[str, list[str]]:
-        folded: dict[str, list[str]] = {}
+        alike: dict[str, list[str]] = {}
         for name in self.names:
-            folded.setdefault(name.casefold(), []).append(name)
-        return folded
+            alike.setdefault(folded(name), []).append(name)
+        return alike
 
     def index(self, name: str) -> int:
         """Find a router by name. Case and outer spaces matter only where they tell two apart."""
         if name in self._indexes:
             return self._indexes[name]
-        alike = self._folded_names.get(name.strip().casefold(), [])
+        alike = self._folded_names.get(folded(name), [])
         if len(alike) == 1:
             return self._indexes[alike[0]]
         if alike:
@@ -119,12 +126,17 @@ class Topology:
         return replace(self, routers=routers)
 
 
+def folded(name: str) -> str:
+    """A name without what people vary freely: case, outer spaces and the width of letters."""
+    return unicodedata.normalize("NFKC", name).strip().casefold()
+
+
 def names_in(text: str, known: Iterable[str]) -> list[str]:
     """Split a list of routers at its commas, except at those inside a known name."""
-    folded, parts, names = {name.casefold() for name in known}, text.split(","), []
+    whole, parts, names = {name.casefold() for name in known}, text.split(","), []
     while parts:
         ends = range(len(parts), 1, -1)
-        end = next((n for n in ends if ",".join(parts[:n]).strip().casefold() in folded), 1)
+        end = next((n for n in ends if ",".join(parts[:n]).strip().casefold() in whole), 1)
         names.append(",".join(parts[:end]).strip())
         parts = parts[end:]
     return names

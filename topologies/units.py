@@ -69,7 +69,7 @@ def parse_number(text: str | float, what: str = "number") -> float:
 
 def parse_count(text: str | int, what: str = "count") -> int:
     """A whole number, from `1000` or `1k`."""
-    value = _scaled(text, _COUNT_UNITS, what, "1000")
+    value = _scaled(text, _COUNT_UNITS, what, "1 or 1000")
     if value < 0 or not value.is_integer():
         raise InputError(f"{what} must be a whole number, 0 or more, not {quoted(text)}")
     if value > MAX_COUNT:
@@ -169,7 +169,7 @@ def format_fraction(fraction: float) -> str:
 def has_unit(text: str) -> bool:
     """Whether there is more to a quantity than its number, in whichever script it is typed."""
     typed = unicodedata.normalize("NFKC", text).rstrip()
-    return bool(typed) and not _BARE.fullmatch(typed)
+    return bool(typed) and not (_BARE.fullmatch(typed) and any(map(str.isdigit, typed)))
 
 
 def _shifted(value: float, places: int) -> str:

@@ -70,7 +70,7 @@ def test_a_typed_rate_that_probably_lacks_its_unit_is_kept_and_named_once(caplog
 
 def test_a_count_may_be_in_thousands_or_millions():
     assert list(map(units.parse_count, ("1k", "2.5K", "1M"))) == [1000, 2500, 10**6]
-    with pytest.raises(InputError, match="write it like 1000"):
+    with pytest.raises(InputError, match="write it like 1 or 1000"):
         units.parse_count("many")
 
 

@@ -100,6 +100,7 @@ BAD = {
     "no visible sheet with a value": lambda: workbook(Sheet=[]),
     "line 4: .*2024-05-01": lambda: workbook(Sheet=[*LINKS, ["A", "B", date(2024, 5, 1)]]),
     "line 4: .*spreadsheet's error": lambda: workbook(Sheet=[*LINKS, ["#REF!", "B", 1]]),
+    'C4 holds the text "1.200"': lambda: workbook(Sheet=[*LINKS, ["A", "B", "1.200"]]),
     "damaged or cut-off workbook": lambda: workbook(Sheet=LINKS)[:-200],
     "unpacks to more than 32 MiB": lambda: archive({"xl/workbook.xml": bytes(33 << 20)}),
     "XML entities": lambda: archive({"xl/workbook.xml": '<!DOCTYPE a [<!ENTITY b "c">]>'}),

@@ -37,6 +37,7 @@ def read(folder, content, topology=CITIES, notices=None):
         CLEAN.encode("cp1250"),
         CLEAN.encode("cp852"),
         CLEAN.replace("ó", "o\u0301"),
+        CLEAN.replace("Reno", "\uff32\uff45no"),
         "# columns: group, source, members\n" + CLEAN,
         "# aggcast workload version 1\n" + CLEAN,
         "My groups;;;\n\nRate;MEMBERS; Source ;Group\n;;;\n"

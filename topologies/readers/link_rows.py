@@ -2,16 +2,17 @@
 
 import re
 from collections.abc import Iterable, Iterator
+from decimal import Decimal
 from itertools import islice
 from typing import NamedTuple
 
 from topologies.errors import quoted
-from topologies.model import MAX_LINKS
+from topologies.model import MAX_LINKS, folded
 from topologies.readers.attributes import Attributes
 from topologies.readers.builder import Builder, one_line
 from topologies.readers.ports import without_ports
 from topologies.readers.source import Source
-from topologies.readers.table import is_rule, rows, unescape_name
+from topologies.readers.table import SPREADSHEET_ERROR, is_rule, rows, unescape_name
 
 COMMENTS = ("#", "%", "//")
 ALIGNED = "  "
@@ -19,6 +20,9 @@ ALIGNED = "  "
 
 _MOST_ROWS = MAX_LINKS + 200
 _NUMBER = re.compile(r"[-+]?[\d.,\uff0e]*\d(?:\s\d{3})*(?:[.,]\d*)?(?:[eE][-+]?[0-9]+)?")
+_WHOLE_NUMBER = re.compile(r"[0-9]+\.0+|[0-9](\.[0-9]+)?e\+[0-9]{1,2}")
+"""As a spreadsheet or pandas writes one from a column of floats."""
+_PERHAPS_MISSING = ("n/a", "nan", "null", "none", "unknown", "tbd", "inf", "?")
 _ARROW = re.compile(r" (?:--?|<?--?>|[–→↔]) ")
 
 
@@ -88,19 +92,50 @@ def renamed(links: list[LinkRow], names: dict[str, str], how: str, source: Sourc
 
 
 def add_links(builder: Builder, links: Iterable[LinkRow]) -> None:
-    """A row is one direction if the opposite row exists. Names that differ in case are one."""
-    attributes = Attributes(builder, strict=True)
-    spellings: dict[str, str] = {}
-    for link in links:
-        names = []
-        for end in (link.a, link.b):
-            if re.fullmatch(r"'?#[A-Z/0]+[!?]|'?#N/A", end):
-                raise builder.source.error(f"{quoted(end)} is a spreadsheet's error", link.line)
-            typed = one_line(unescape_name(end))
-            names.append(spellings.setdefault(typed.casefold(), typed))
-            builder.mention(names[-1], link.line)
-            if typed != names[-1]:
-                notice = f"took {quoted(typed)} for {quoted(names[-1])}"
-                builder.source.notice_once("case", notice, link.line)
-        attributes.add_edge(names[0], names[1], link.values, link.line, directed=True)
+    """A row is one direction if the opposite row exists."""
+    attributes, routers = Attributes(builder, strict=True), _Routers(builder)
+    for line, a, b, values in links:
+        attributes.add_edge(
+            routers.name(a, line), routers.name(b, line), values, line, directed=True
+        )
     attributes.finish()
+    routers.notice_odd_name()
+
+
+class _Routers:
+    """Adds a router when a cell first names it. Its other spellings are that same router."""
+
+    def __init__(self, builder: Builder) -> None:
+        self._builder = builder
+        self._source = builder.source
+        self._by_cell: dict[str, str] = {}
+        self._by_key: dict[str, str] = {}
+
+    def name(self, cell: str, line: int) -> str:
+        if cell not in self._by_cell:
+            self._by_cell[cell] = self._add(cell, line)
+        return self._by_cell[cell]
+
+    def notice_odd_name(self) -> None:
+        words = [name for name in self._by_key.values() if not is_number(name)]
+        if len(words) == 1 and len(self._by_key) > 3:
+            self._source.notice(
+                f"took {quoted(words[0])} for a router, though the rest are numbers"
+            )
+
+    def _add(self, cell: str, line: int) -> str:
+        if SPREADSHEET_ERROR.fullmatch(cell):
+            raise self._source.error(f"{quoted(cell)} is a spreadsheet's error", line)
+        if cell == "-":
+            raise self._source.error(f"a link needs two routers, and {quoted(cell)} is none", line)
+        typed = one_line(unescape_name(cell))
+        key = folded(typed)
+        if _WHOLE_NUMBER.fullmatch(key):
+            key = f"{Decimal(key).normalize():f}"
+        name = self._by_key.setdefault(key, typed)
+        self._builder.mention(name, line)
+        if typed != name:
+            self._source.notice_once("spelling", f"took {quoted(typed)} for {quoted(name)}", line)
+        elif key in _PERHAPS_MISSING:
+            self._source.notice(f"took {quoted(name)} for a router, not for a missing value", line)
+        return name

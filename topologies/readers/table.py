@@ -5,7 +5,7 @@ import re
 import unicodedata
 from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from itertools import islice
 
 from topologies.readers.source import Source
@@ -20,6 +20,8 @@ _TO_ESCAPE = re.compile(r"^[-=+@#%/']|[|\\]")
 _ESCAPED = re.compile(r"\\([-=+@#%/'|\\])")
 _POINTED = re.compile(r"([1-9][0-9]{0,2}\.[0-9]{3}) ?[A-Za-z/]*")
 _DECIMAL_COMMA = re.compile(r'(?m)(?:^|[;\t|])[" ]*+[0-9.]++,[0-9]++[ A-Za-z/%"]*+(?:[;\t|]|$)')
+_QUOTED_DECIMAL_COMMA = re.compile(r'"[0-9.]++,[0-9]{1,2}[ A-Za-z/%]*+"')
+SPREADSHEET_ERROR = re.compile(r"#(?:(?:REF|DIV/0|VALUE|NUM|NULL|SPILL)!|NAME\?|N/A)")
 _RULE = re.compile(r"[-=+:|, \t]*+")
 """The line under a header that is drawn in text, as in Markdown."""
 _WORD_END = re.compile(r"(?<=[^\W_])(?=[\W_]|$)|(?<=[a-z])(?=[A-Z])")
@@ -70,7 +72,7 @@ def rows(source: Source, delimiter: str, after: int = 0) -> Iterator[tuple[int, 
         for number, line in source.whole_lines():
             if len(line) > 4 * _LONGEST_CELL:
                 raise source.error("is longer than any row may be", number)
-            if number > after and (start or not (line.lstrip().startswith("#") or is_rule(line))):
+            if number > after and (start or not (_is_comment(line) or is_rule(line))):
                 start = start or number
                 yield line
         ended = True
@@ -81,12 +83,17 @@ def rows(source: Source, delimiter: str, after: int = 0) -> Iterator[tuple[int, 
                 raise source.error("a quote is never closed; is the file cut off?", start)
             cells = [cell.strip() for cell in row]
             if any(cells):
-                if delimiter != ",":
+                if points.in_doubt:
                     points.check(cells, start)
                 yield start, cells
             start = 0
     except csv.Error as error:
         raise source.error(f"not valid CSV: {error}", start) from None
+
+
+def _is_comment(line: str) -> bool:
+    text = line.lstrip()
+    return text.startswith("#") and not SPREADSHEET_ERROR.match(text)
 
 
 def is_rule(line: str) -> bool:
@@ -99,10 +106,9 @@ class _Points:
     def __init__(self, source: Source, delimiter: str) -> None:
         self._source = source
         self._unsaid = delimiter == ";"
-
-    @cached_property
-    def _has_decimal_commas(self) -> bool:
-        return bool(_DECIMAL_COMMA.search(self._source.text))
+        commas = _QUOTED_DECIMAL_COMMA if delimiter == "," else _DECIMAL_COMMA
+        self._has_decimal_commas = not source.is_sheet and bool(commas.search(source.text))
+        self.in_doubt = self._unsaid or self._has_decimal_commas
 
     def check(self, cells: list[str], line: int) -> None:
         for number in filter(None, map(_POINTED.fullmatch, cells)):

@@ -18,6 +18,7 @@ MAX_CELLS = 10_000_000
 """Counting the empty ones to the left of and above a value."""
 _HEADER_WITHIN = 50
 _MERGED = re.compile(rb'<(?:\w+:)?mergeCell ref="([A-Z]{1,3}[0-9]{1,7}:[A-Z]{1,3}[0-9]{1,7})"')
+_TWO_READINGS = re.compile(r"[1-9][0-9]{0,2}\.[0-9]{3}")
 _FORMULA = re.compile(rb"<(?:\w+:)?f[ >/]")
 _UNIT_IN_FORMAT = re.compile(r'[0#](?:\\? )?(?:" ?([^\W\d][\w/]*|%)"|((?:\\[^\W\d]|\\/)+))$')
 _OTHER_ARCHIVES = {
@@ -71,7 +72,7 @@ def _sheets(data: bytes, values: bool) -> list[Any]:
 
 def _choose(sheets: list[Any], is_header: HeaderTest | None, notify: Callable[[str], None]) -> Any:
     tops = {
-        sheet: [[_text(cell) for cell in row] for row in islice(sheet.rows, _HEADER_WITHIN)]
+        sheet: [list(map(_one_line, row)) for row in islice(sheet.values, _HEADER_WITHIN)]
         for sheet in sheets
     }
     filled = [sheet for sheet, top in tops.items() if any(map(any, top))]
@@ -141,15 +142,20 @@ def _with_merged_cells(rows: Iterator[list[str]], xml: bytes) -> Iterator[list[s
         yield cells
 
 
+def _one_line(value: object) -> str:
+    return "" if value is None else " ".join(str(value).splitlines()).strip()
+
+
 def _text(cell: Any) -> str:
     """A cell's value, with the unit that its number format shows."""
     value = cell.value
-    if value is None:
-        return ""
-    if cell.data_type == "e":
-        return f"'{value}"  # an error such as #REF!, which must not look like a comment
+    if isinstance(value, str) and _TWO_READINGS.fullmatch(value):
+        raise InputError(
+            f"{cell.coordinate} holds the text {quoted(value)}, whose point could mark decimals"
+            " or thousands; make it a number"
+        )
     if isinstance(value, bool) or not isinstance(value, int | float):
-        return " ".join(str(value).splitlines()).strip()
+        return _one_line(value)
     number, shown = Decimal(f"{value:.15g}"), cell.number_format.partition(";")[0]
     if unit := _UNIT_IN_FORMAT.search(shown):
         if re.search(r"[0#],+[^0#]", shown):  # a trailing comma shows the value in thousands

@@ -9,6 +9,8 @@ from topologies.readers.source import MAX_NESTING, MAX_VALUES, Source
 
 @dataclass(slots=True)
 class Element:
+    """An XML element, with the line that it starts on."""
+
     tag: str
     attributes: dict[str, str]
     line: int
