@@ -8,7 +8,7 @@ from aggcast.pools.assignment import NO_GROUP, Assignment, Footprints, Indexes
 from aggcast.pools.moving import MoveBudget, anneal, count_moves, descend, place_new
 from aggcast.pools.search import cooling
 
-_TEMPERATURE, _SWEEPS = 6, 300
+_TEMPERATURE, _SWEEPS = 10, 300
 
 
 def nearest_to_today(

@@ -58,25 +58,25 @@ def groups_after(merges: list[Merge], count: int) -> Indexes:
 
 
 class _Groups:
-    """The groups that remain, as bit sets of leaves, packed into the first columns of arrays."""
+    """The groups that remain, packed into the first columns of arrays.
+
+    Nearly all the time goes into `cheapest_partner`, so its numbers are as narrow as they can be.
+    """
 
     def __init__(self, footprints: Footprints) -> None:
         self._count = len(footprints)
-        self._words = np.zeros((footprints.leaf_count // 64 + 1, self._count), np.uint64)
-        leaves = footprints.matrix.indices.astype(np.uint64)
-        columns = np.arange(self._count).repeat(footprints.sizes)
-        np.bitwise_or.at(self._words, (leaves // 64, columns), np.uint64(1) << leaves % 64)
-        self._rates = footprints.weights.copy()
-        self._sizes = footprints.sizes.astype(np.int16)
+        self._leaves = list(footprints.leaves)
+        self._joined = np.zeros((footprints.leaf_count, self._count), np.uint8)
+        self._joined[footprints.matrix.indices, np.arange(self._count).repeat(footprints.sizes)] = 1
+        self._rates = footprints.weights.astype(np.float32)
+        self._sizes = footprints.sizes.astype(np.float32)
         self._group_in = list(range(self._count))
         self._column_of = list(range(self._count))
 
     def cheapest_partner(self, group: int) -> tuple[float, int]:
-        column, count = self._column_of[group], self._count
-        shared = np.zeros(count, np.int16)
-        for row in self._words:
-            if word := row[column]:
-                shared += np.bitwise_count(row[:count] & word)
+        leaves, column, count = self._leaves[group], self._column_of[group], self._count
+        wide_enough = np.uint8 if len(leaves) < 256 else np.uint16
+        shared = self._joined[leaves, :count].sum(axis=0, dtype=wide_enough).astype(np.float32)
         costs = self._rates[:count] * (self._sizes[column] - shared)
         costs += self._rates[column] * (self._sizes[:count] - shared)
         costs[column] = np.inf
@@ -85,11 +85,13 @@ class _Groups:
 
     def merge(self, group: int, absorbed: int) -> None:
         column, freed = self._column_of[group], self._column_of[absorbed]
-        self._words[:, column] |= self._words[:, freed]
+        self._leaves[group] = np.union1d(self._leaves[group], self._leaves[absorbed])
+        self._joined[self._leaves[absorbed], column] = 1
         self._rates[column] += self._rates[freed]
-        self._sizes[column] = np.bitwise_count(self._words[:, column]).sum()
+        self._sizes[column] = len(self._leaves[group])
         self._count -= 1
-        for array in (self._words, self._rates, self._sizes):
-            array[..., freed] = array[..., self._count]
-        self._group_in[freed] = self._group_in[self._count]
-        self._column_of[self._group_in[freed]] = freed
+        last = self._group_in[self._count]
+        self._joined[self._leaves[absorbed], freed] = 0
+        self._joined[self._leaves[last], freed] = 1
+        self._rates[freed], self._sizes[freed] = self._rates[self._count], self._sizes[self._count]
+        self._group_in[freed], self._column_of[last] = last, freed

@@ -20,11 +20,12 @@ from aggcast.pools.moving import anneal, descend
 
 ShareDone = Callable[[float], None]
 
-ROUNDS = 8
+_MOST_ROUNDS = 8
+_SEGMENTS_IN_ALL_ROUNDS = 48_000
 _BUNDLE_TEMPERATURE, _BUNDLE_SWEEPS = 1.5, 100
 _SEGMENT_TEMPERATURE, _SEGMENT_SWEEPS = 9, 40
-_STEPS_IN_A_SWEEP = 4e7
-"""A fabric whose sweep takes more steps than this gets fewer sweeps."""
+_MOST_STEPS = 2e9
+"""Of one run of annealing, which is about two seconds. A large fabric gets fewer sweeps."""
 
 
 class MapSearch:
@@ -41,7 +42,7 @@ class MapSearch:
     def _merges(self) -> list[Merge]:
         return cheapest_merges(self._footprints, 1, self._merging_progress)
 
-    def best(self, size: int, progress: ShareDone, rounds: int = ROUNDS) -> Indexes:
+    def best(self, size: int, progress: ShareDone, rounds: int = _MOST_ROUNDS) -> Indexes:
         """Each segment's group, from 0 to `size` - 1."""
         count = len(self._footprints)
         if count <= size:
@@ -49,6 +50,7 @@ class MapSearch:
         best = Assignment(self._footprints, groups_after(self._merges[: count - size], count), size)
         descend(best)
         groups, random = best.groups, np.random.default_rng(0)
+        rounds = min(rounds, max(2, _SEGMENTS_IN_ALL_ROUNDS // count))
         for done in range(rounds):
             progress(done / rounds)
             heat = 1 - done / rounds
@@ -80,5 +82,5 @@ def cooling(assignment: Assignment, hottest: float, sweeps: int) -> list[float]:
     footprints = assignment.footprints
     # Pricing a segment takes a step for each leaf and group, and moving it about a thousand.
     steps = (footprints.sizes.sum() + 10 * len(footprints)) * assignment.usable
-    share = min(1, _STEPS_IN_A_SWEEP / (steps + 1000 * len(footprints)))
-    return list(np.linspace(hottest, 0, max(2, round(sweeps * share))))
+    affordable = int(_MOST_STEPS / (steps + 1000 * len(footprints)))
+    return list(np.linspace(hottest, 0, max(2, min(sweeps, affordable))))

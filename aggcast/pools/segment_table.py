@@ -15,9 +15,10 @@ from topologies.readers.table import (
     find_header,
     rows,
     split_names,
+    split_title,
     unescape_name,
 )
-from topologies.units import RATE_UNITS, has_unit, parse_rate
+from topologies.units import RATE_UNITS, has_unit, missing_rate_unit, read_rate, spell_out_bytes
 
 MAX_TABLE_BYTES = 64 << 20
 
@@ -33,7 +34,7 @@ _UNICAST = re.compile(r"unicast\w*|ingress[- ]replication", re.IGNORECASE)
 
 
 def read_segment_table(path: Path, notify: Notify) -> Fabric:
-    source = read_source(path, MAX_TABLE_BYTES, notify)
+    source = read_source(path, MAX_TABLE_BYTES, notify, sheet=_is_header)
     fabric, names = FabricBuilder(source.name, notify), _LeafNames(source)
     for line, row in _rows(source):
         with source.at(line):
@@ -50,7 +51,9 @@ def read_segment_table(path: Path, notify: Notify) -> Fabric:
                 continue
             fabric.add(vni, leaves, Presence(address))
             if row.get("rate"):
-                fabric.set_rate(vni, parse_rate(row["rate"]))
+                fabric.set_rate(vni, read_rate(row["rate"]))
+                if notice := missing_rate_unit(row["rate"]):
+                    source.notice_once("rate unit", f"the rate {notice}", line)
     names.check_separators()
     return fabric.build()
 
@@ -90,17 +93,15 @@ def _layout(header: Header, source: Source) -> tuple[dict[str, int], str]:
     unit, others = "", []
     for place, title in enumerate(header.cells):
         key = column_key(title)
-        if key.startswith("rate_") and (unit := key.removeprefix("rate_")):
-            key = "rate"
-            if unit not in RATE_UNITS:
-                raise source.error(f"{quoted(title)} is not a rate in bits, such as rate (Mbps)")
+        if rate := split_title(title, {"rate": RATE_UNITS}):
+            key, unit = "rate", spell_out_bytes(rate[1])
         if key not in _COLUMNS:
             others += [title] * bool(key)
         elif places.setdefault(_COLUMNS[key], place) != place:
             raise source.error(f'has two "{_COLUMNS[key]}" columns', header.line)
     absent = [column for column in _TITLES if column not in places]
     for title in others:
-        if hint := did_you_mean(column_key(title), absent, cutoff=0.76):
+        if hint := did_you_mean(column_key(title).partition("_")[0], absent, cutoff=0.76):
             raise source.error(f"unknown column {quoted(title)}{hint}", header.line)
     for column in {"vni", "leaves"} - places.keys():
         raise source.error(f'has no "{column}" column', header.line)

@@ -63,9 +63,9 @@ def test_small_fabrics_get_the_optimum(plan, seed):
 
 def test_merging_takes_the_cheapest_pair_each_time():
     fabric = tenant_fabric(60, 150, 0, seed=1, spread=1)
-    # Leaves from 40 up are in a second word of the bit sets.
-    leaves = [[leaf + 24 for leaf in routers_in(mask)] for mask, _ in fabric]
-    footprints = Footprints(leaves, whole_weights([rate for _, rate in fabric]), 84)
+    # Each leaf counts 30 times, so that what two groups share outgrows a byte.
+    leaves = [[30 * n + i for n in routers_in(mask) for i in range(30)] for mask, _ in fabric]
+    footprints = Footprints(leaves, whole_weights([rate for _, rate in fabric]), 1800)
     groups = groups_after(cheapest_merges(footprints, 10, lambda done: None), 150)
     assert (
         len(set(zip(groups, greedy_merge(fabric, 10), strict=True))) == 10 == len(np.unique(groups))
