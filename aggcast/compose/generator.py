@@ -19,6 +19,7 @@ _DEMO_GROUPS = 100
 _DEMO_RATE = 20_000
 _DEMO_TOTAL_RATE = 2_000_000
 """Bits a second from all groups together, which keeps the traffic of many groups light too."""
+_NEIGHBOUR_TABLE = 1024
 
 _INSTALLED = Path(__file__).resolve().parents[2]
 """The folder with our four packages in it: site-packages, or a checkout."""
@@ -38,6 +39,11 @@ def is_checkouts_own(folder: Path) -> bool:
 def lab_files(scenario: Scenario, *, in_checkout: bool = False) -> Files:
     """The checkout's own folder builds from the checkout. Any other gets a copy of the source."""
     choice, topology = choice_of(scenario), topology_of(scenario)
+    if choice.given_class or ":" in choice.name:
+        raise InputError(
+            "the containers do not have your scheme's code; run it with `aggcast up`, or package "
+            "it and add it to the image, as docs/containers.md describes"
+        )
     _check_routers(topology)
     Controller(topology, choice, live=True)  # bad settings fail here, not in a container
     workload = _first_groups(scenario, topology)
@@ -68,6 +74,16 @@ def _check_routers(topology: Topology) -> None:
     check_lab_size(topology)
     if any(router.interface for router in topology.routers):
         notify("containers have no interface towards hosts, so the routers will speak no IGMP")
+    # Each router knows its neighbours, and it, the manager and Prometheus know each other.
+    neighbours = 2 * len(topology.links) + 4 * len(topology.routers)
+    if neighbours > _NEIGHBOUR_TABLE * 0.8:
+        room = 1 << (2 * neighbours).bit_length()
+        notify(
+            f"these containers need about {neighbours:,} entries in Linux's neighbour table, which "
+            f"holds {_NEIGHBOUR_TABLE:,} by default for the whole machine, and packets are lost "
+            "when it is full; before you start them, run `sysctl -w "
+            f"net.ipv4.neigh.default.gc_thresh2={room} net.ipv4.neigh.default.gc_thresh3={room}`"
+        )
 
 
 def _first_groups(scenario: Scenario, topology: Topology) -> Workload:

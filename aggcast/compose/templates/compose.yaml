@@ -20,36 +20,65 @@ x-health: &health
 x-daemon: &daemon
   <<: *service
   image: ${AGGCAST_IMAGE:-aggcast:@version@}
+  pull_policy: never  # the image is built here, by the service `setup`
   read_only: true
   tmpfs: [/tmp]
 
 x-router: &router
   <<: *daemon
-  # Routers start in any order. These two lines have the image built, once, and never pulled.
-  depends_on: [manager]
-  pull_policy: never
+  depends_on: [manager]  # so that the image exists; routers may start in any order
   entrypoint: @router_entrypoint@
   volumes: ["secret:/secret"]
   healthcheck:
     <<: *health
     test: [CMD, python, -m, aggcast.compose.health, /metrics]
 
+x-after-setup: &after-setup
+  setup: {condition: service_completed_successfully}
+
 services:
-  manager:
+  # The other containers run as users of their own, who may not be allowed to read this folder.
+  # This one copies their files into volumes, and exits.
+  setup:
     <<: *daemon
+    restart: "no"
+    user: "0"
+    cap_add: [DAC_OVERRIDE]
+    network_mode: none
     build:
       context: @context@
       dockerfile: compose/Dockerfile
       args:
         BASE_IMAGE: ${BASE_IMAGE:-python:3.11-slim}
+    entrypoint: [sh, -ec]
+    command:
+      - >-
+        umask 022;
+        find /to -mindepth 2 -delete;
+        cp --recursive --dereference --no-preserve=mode /from/* /to;
+        mkdir /to/provisioning/alerting /to/provisioning/plugins
+    volumes:
+      - ./topology.yaml:/from/lab/topology.yaml:ro
+      - ./groups.csv:/from/lab/groups.csv:ro
+      - ./prometheus:/from/prometheus:ro
+      - ./grafana/datasource.yml:/from/provisioning/datasources/aggcast.yml:ro
+      - ./grafana/provider.yml:/from/provisioning/dashboards/aggcast.yml:ro
+      - ./grafana/dashboards:/from/dashboards:ro
+      - lab-files:/to/lab
+      - prometheus-files:/to/prometheus
+      - grafana-provisioning:/to/provisioning
+      - grafana-dashboards:/to/dashboards
+
+  manager:
+    <<: *daemon
+    depends_on: *after-setup
     entrypoint: @manager_entrypoint@
     command: @manager_command@
     ports: ["127.0.0.1:${AGGCAST_PORT:-8470}:8470"]
     volumes:
       - secret:/secret
       - database:/database
-      - ./topology.yaml:/lab/topology.yaml:ro
-      - ./groups.csv:/lab/groups.csv:ro
+      - lab-files:/lab:ro
     healthcheck:
       <<: *health
       test: [CMD, python, -m, aggcast.compose.health, /targets]
@@ -59,10 +88,11 @@ services:
   prometheus:
     <<: *service
     image: @prometheus_image@
+    depends_on: *after-setup
     ports: ["127.0.0.1:${PROMETHEUS_PORT:-9090}:9090"]
     volumes:
       - prometheus:/prometheus
-      - ./prometheus:/etc/prometheus:ro
+      - prometheus-files:/etc/prometheus:ro
     healthcheck:
       <<: *health
       test: [CMD, wget, -q, -O, /dev/null, "http://127.0.0.1:9090/-/ready"]
@@ -70,13 +100,13 @@ services:
   grafana:
     <<: *service
     image: @grafana_image@
+    depends_on: *after-setup
     ports: ["127.0.0.1:${GRAFANA_PORT:-3000}:3000"]
     environment: @grafana_environment@
     volumes:
       - grafana:/var/lib/grafana
-      - ./grafana/datasource.yml:/etc/grafana/provisioning/datasources/aggcast.yml:ro
-      - ./grafana/provider.yml:/etc/grafana/provisioning/dashboards/aggcast.yml:ro
-      - ./grafana/dashboards:/etc/grafana/dashboards:ro
+      - grafana-provisioning:/etc/grafana/provisioning:ro
+      - grafana-dashboards:/etc/grafana/dashboards:ro
     healthcheck:
       <<: *health
       test: [CMD, wget, -q, -O, /dev/null, "http://127.0.0.1:3000/api/health"]
@@ -91,3 +121,7 @@ volumes:
   database:
   prometheus:
   grafana:
+  lab-files:
+  prometheus-files:
+  grafana-provisioning:
+  grafana-dashboards:

@@ -154,6 +154,8 @@ def ring(image, tmp_path_factory):
     words = "compose", write_ring(work), "--scheme=subtree", "--groups=3", "--output=lab"
     run(sys.executable, "-m", "aggcast", *words, **python)
     shutil.rmtree(work / "site")
+    run("chown", "-R", "12345:12345", work / "lab")
+    run("chmod", "-R", "o=", work / "lab")  # as a user's checkout is under umask 027
     engine.build_image(work / "lab")
     return work / "lab"
 
@@ -172,6 +174,11 @@ def test_a_wheels_folder_runs_with_awkward_names_and_the_routers_first(ring):
         assert not project.container("manager")
         project.up()
         check_ring(project.cli)
+        volumes = f"--volumes-from={project.container('setup')}:ro"
+        copied = run(
+            "docker", "run", "--rm", volumes, IMAGE, "find", "/to", "-type", "f", "-readable"
+        )
+        assert len(copied.split()) == 8, "the files of the manager, Prometheus and Grafana"
         assert not any(inspect(project.container(r))["RestartCount"] for r in project.routers)
 
 

@@ -43,17 +43,32 @@ def test_ports_are_published_on_loopback_alone_and_a_swarm_publishes_none():
 
 def test_every_service_is_checked_restarted_and_unprivileged():
     found = services(COMMITTED)
+    setup = found.pop("setup")
+    assert (setup["cap_add"], setup["network_mode"]) == (["DAC_OVERRIDE"], "none")
     assert len(found) == 11 + 3
     for service in found.values():
         assert service["healthcheck"]["test"]
         assert service["restart"] == "unless-stopped"
         assert service["cap_drop"] == ["ALL"]
+        assert not [volume for volume in service["volumes"] if volume.startswith(".")]
+
+
+def test_our_image_is_built_once_and_never_pulled():
+    ours = [service for service in services(COMMITTED).values() if "aggcast" in service["image"]]
+    assert [service["pull_policy"] for service in ours] == ["never"] * 13
+    assert sum("build" in service for service in ours) == 1
+
+
+@pytest.mark.parametrize(("routers", "warned"), [(50, False), (140, True)])
+def test_a_lab_that_may_fill_the_neighbour_table_gets_a_notice(routers, warned, caplog):
+    lab_files(Scenario(f"leaf-spine:1x{routers}", groups=0), in_checkout=True)
+    assert ("gc_thresh3=" in caplog.text) == warned
 
 
 def test_compose_names_the_dockerfiles_own_default_base():
     """Compose 1.29 would hand the build "None" for an argument that has no value."""
     base = re.search(r"ARG BASE_IMAGE=(.+)", (CHECKOUT / "compose/Dockerfile").read_text())[1]
-    arguments = services(COMMITTED)["manager"]["build"]["args"]
+    arguments = services(COMMITTED)["setup"]["build"]["args"]
     assert arguments == {"BASE_IMAGE": f"${{BASE_IMAGE:-{base}}}"}
 
 
@@ -116,6 +131,7 @@ def test_demo_traffic_is_light_however_many_groups(groups, rows, rate):
         (Scenario("abilene", scheme="lar"), "no scheme"),
         (Scenario("abilene", scheme="am", tree="shared", options={"cores": "Rome"}), "Rome"),
         (Scenario("abilene", groups=5, churn=1), "timed events"),
+        (Scenario("abilene", scheme="manager.schemes.native:Native"), "your scheme's code"),
         (Scenario("internet:1001"), "at most 1000"),
     ],
 )

@@ -33,7 +33,8 @@ def lab(tmp_path_factory):
     folder = tmp_path_factory.mktemp("lab")
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("AGGCAST_HOME", str(folder))
-        with aggcast.Lab.start(aggcast.Scenario(write_ring(folder), groups=30, capacity=4)) as lab:
+        scenario = aggcast.Scenario(write_ring(folder), groups=30, capacity=4, bandwidth="1Gbps")
+        with aggcast.Lab.start(scenario) as lab:
             lab.start_traffic("50kbps")
             yield lab
 
