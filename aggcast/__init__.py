@@ -32,6 +32,7 @@ if TYPE_CHECKING:
     from manager.report import Report as Report
     from manager.schemes.base import Options as Options
     from manager.schemes.base import Scheme as Scheme
+    from manager.schemes.simple import SimpleScheme as SimpleScheme
     from manager.state import Fork as Fork
     from manager.state import Placement as Placement
     from manager.state import Shape as Shape
@@ -65,6 +66,7 @@ _HOMES = {
     "RefusedError": "aggcast.lab.errors",
     # For those who write a scheme.
     "Scheme": "manager.schemes.base",
+    "SimpleScheme": "manager.schemes.simple",
     "Options": "manager.schemes.base",
     "Group": "topologies.groups",
     "routers_in": "topologies.groups",

@@ -3,6 +3,8 @@
 A verb imports what it needs when it runs, so that `--help` is quick.
 """
 
+import atexit
+import gc
 import logging
 import os
 import signal
@@ -33,10 +35,13 @@ from aggcast.cli import (
     trace,
     traffic,
 )
+from aggcast.cli.tasks import CommandsByTask
 from aggcast.lab.errors import LabError
 from topologies.errors import InputError
 
-app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+app = typer.Typer(
+    cls=CommandsByTask, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
+)
 for verbs in (
     demo,
     evaluate,
@@ -71,7 +76,12 @@ def _aggcast(
     if version:
         from importlib import metadata
 
+        from aggcast.lab.buffers import NOT_COMPILED
+        from routerd.data import COMPILED
+
         print(metadata.version("aggcast"))
+        if not COMPILED:
+            print(f"note: {NOT_COMPILED}", file=sys.stderr)
         raise typer.Exit
     if context.invoked_subcommand is None:
         print(context.get_help())
@@ -79,6 +89,8 @@ def _aggcast(
 
 def main() -> NoReturn:
     """Exit with 0 when done, 1 on failure and 2 on bad input, and never with a traceback."""
+    gc.set_threshold(20_000, 5, 5)  # or collections take a tenth of the time of the imports
+    atexit.register(gc.freeze)  # and as much again at the exit
     logging.basicConfig(format="note: %(message)s")
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         if signal.getsignal(number) != signal.SIG_IGN or number == signal.SIGINT:
@@ -87,8 +99,7 @@ def main() -> NoReturn:
         status = app(prog_name="aggcast", standalone_mode=False)
         sys.stdout.flush()
     except typer.TyperException as error:
-        reason = getattr(error, "format_message", error.__str__)()
-        _fail(2, f"{reason} (see --help)" if reason.startswith("Missing") else reason)
+        _fail(2, _with_hint(getattr(error, "format_message", error.__str__)()))
     except InputError as error:
         _fail(2, str(error))
     except LabError as error:
@@ -104,6 +115,12 @@ def main() -> NoReturn:
     if status == 130:  # typer's answer to Ctrl-C
         _fail(1, "interrupted")
     sys.exit(status if isinstance(status, int) else 0)
+
+
+def _with_hint(reason: str) -> str:
+    if reason.startswith("Got unexpected extra argument"):
+        return f'{reason}. A name with spaces needs quotes, as in "Kansas City"'
+    return f"{reason} (see --help)" if reason.startswith("Missing") else reason
 
 
 def _fail(status: int, reason: str) -> NoReturn:

@@ -5,9 +5,10 @@ from dataclasses import replace
 from typer import Typer
 
 import aggcast
-from aggcast.cli.compare import measure, print_side_by_side
+from aggcast.cli.compare import measure
 from aggcast.cli.flags import Json
 from aggcast.cli.output import print_json
+from aggcast.cli.reports import print_side_by_side
 
 app = Typer()
 

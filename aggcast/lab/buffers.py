@@ -1,15 +1,29 @@
-"""The one cause of overload that a user can mend with a command: small socket buffers."""
+"""The causes of overload that a user can mend: small socket buffers, and no compiler."""
 
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from manager.live.delivery import Delivery
+from routerd.data import COMPILED
+
+if TYPE_CHECKING:
+    from manager.live.delivery import Delivery
+
+NOT_COMPILED = (
+    "the packet path is not compiled, so routers run several times slower; to compile it, install "
+    "a C compiler and Python's headers, unset AGGCAST_PURE_PYTHON, and install aggcast again"
+)
 
 _RMEM_MAX = Path("/proc/sys/net/core/rmem_max")
 _ENOUGH = 4 << 20
 
 
-def advice(delivery: Delivery) -> str:
-    """For a lab on this machine. Empty unless larger buffers might have saved packets."""
+def advice(delivery: "Delivery") -> str:
+    """For a lab on this machine. Empty unless it was overloaded, and something might help."""
+    slow = NOT_COMPILED if delivery.overloaded and not COMPILED else ""
+    return "; also, ".join(filter(None, (slow, _small_buffers(delivery))))
+
+
+def _small_buffers(delivery: "Delivery") -> str:
     if not (delivery.overloaded and delivery.drops.get("overload")):
         return ""
     try:

@@ -44,7 +44,7 @@ def follow(page, folder):
 def test_the_tutorial_does_what_it_says(tmp_path):
     printed = follow(ROOT / "docs/tutorial.md", tmp_path)
     native = printed["aggcast evaluate abilene --scheme native --groups 1000"]
-    assert int(re.search(r"max entries +(\d+)", native)[1]) > 800
+    assert int(re.search(r"fullest table +(\d+)", native)[1]) > 800
     assert re.search(r"leaks +New York", printed["aggcast group show 232.1.0.2"])
     assert (tmp_path / "plan.png").exists()
 
