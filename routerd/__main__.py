@@ -50,6 +50,8 @@ def _parser() -> argparse.ArgumentParser:
     add("--unicast", action="store_true", help="forward unicast on the interface too")
     own = "the router's own on the interface, which the kernel does not have; needs --unicast"
     add("--address", type=_address, action="append", default=[], metavar="IP/LENGTH", help=own)
+    agent = "forward nothing, and keep that Open vSwitch bridge of a lab filled"
+    add("--switch", nargs=3, metavar=("FOLDER", "NAMESPACE", "INDEX"), help=agent)
     add_daemon_flags(parser)
     return parser
 

@@ -4,6 +4,7 @@ import asyncio
 import gc
 import os
 import socket
+from collections.abc import Sequence
 from contextlib import AsyncExitStack
 from dataclasses import dataclass, field
 from functools import partial
@@ -28,6 +29,7 @@ from routerd.hosts.status import status
 from routerd.metrics import RouterCollector
 from routerd.router import Router
 from routerd.shell import ControlSocket, StartError, read_secret, serve_http
+from routerd.switch.agent import SwitchAgent
 from routerd.tables import Tables
 
 _LOOKUP_INTERVAL = 1.0
@@ -37,6 +39,8 @@ _CONTROL_TURN = 0.001
 
 @dataclass(frozen=True)
 class RouterOptions:
+    """The flags of `aggcast-routerd`."""
+
     name: str
     manager: tuple[str, int]
     secret_file: Path
@@ -50,26 +54,31 @@ class RouterOptions:
     forward_ttl1: bool = False
     unicast: bool = False
     addresses: tuple[InterfaceAddress, ...] = ()
+    switch: Sequence[str] | None = None
+    """The folder, the namespace and the index of the bridge whose agent this router is."""
 
 
 async def serve(options: RouterOptions) -> None:
     secret = read_secret(options.secret_file)
     tables = Tables(capacity=options.capacity)
     async with AsyncExitStack() as stack:
-        try:
-            packets = DataPlane(tables, options.host, options.data_port)
-        except OSError as error:
-            place = f"UDP port {options.data_port} on {options.host}"
-            raise StartError(f"cannot use {place}: {error.strerror}") from None
+        agent = None
+        if options.switch:
+            agent = SwitchAgent(options.name, options.switch, options.host, tables, secret)
+            stack.callback(agent.close)
+            await agent.adopt(options.forward_ttl1)
+        packets = agent.packets if agent else _open_data_plane(options, tables)
         packets.start()
         stack.callback(packets.close)
-        router = Router(options.name, tables, packets, secret, SystemRandom())
+        router = (
+            agent.router if agent else Router(options.name, tables, packets, secret, SystemRandom())
+        )
 
         control = ControlSocket(router, options.host, options.control_port, _CONTROL_TURN)
         stack.callback(control.close)
         router.control_port, router.pid = control.port, os.getpid()
 
-        edge, interface = Edge(router, packets.send, control.wake), None
+        edge, interface = agent.edge if agent else Edge(router, packets.send, control.wake), None
         packets.on_payload = edge.deliver
         if options.interface:
             backbone = Backbone(tables, router.subnets, router.heard, packets.send_to)
@@ -79,22 +88,33 @@ async def serve(options: RouterOptions) -> None:
             packets.on_unicast = interface.deliver_unicast
             stack.callback(interface.close)
             control.after_turn = interface.reschedule
+        duties = [agent.start(control.wake, interface)] if agent else []
 
         registry = CollectorRegistry()
         registry.register(RouterCollector(router, packets, edge))
+        metrics = make_aiohttp_handler(registry)
         attachments = Attachments(token_for(secret))
         gateway = Gateway(edge, tables, attachments)
+        taps = Taps(router, packets, control, attachments)
         app = web.Application()
-        app.router.add_get("/metrics", make_aiohttp_handler(registry))
+        app.router.add_get("/metrics", agent.counting_first(metrics) if agent else metrics)
         app.router.add_get("/hosts", partial(status, edge, interface))
         app.router.add_get("/send", gateway.send)
         app.router.add_get("/recv", gateway.receive)
-        app.router.add_get("/capture", Taps(router, packets, control, attachments).capture)
+        app.router.add_get("/capture", agent.refuse_capture if agent else taps.capture)
         runner, router.metrics_port = await serve_http(app, options.host, options.metrics_port)
         stack.push_async_callback(runner.cleanup)
         gc.freeze()  # so that collections, which stop packets, never walk the imported modules
         gc.set_threshold(20_000, 5, 5)  # and seldom walk large tables
-        await _follow_manager(router, control, *options.manager)
+        await asyncio.gather(_follow_manager(router, control, *options.manager), *duties)
+
+
+def _open_data_plane(options: RouterOptions, tables: Tables) -> DataPlane:
+    try:
+        return DataPlane(tables, options.host, options.data_port)
+    except OSError as error:
+        place = f"UDP port {options.data_port} on {options.host}"
+        raise StartError(f"cannot use {place}: {error.strerror}") from None
 
 
 async def _follow_manager(router: Router, control: ControlSocket, host: str, port: int) -> None:

@@ -34,6 +34,8 @@ class PacketPath(Streams, Protocol):
 
 
 class Router:
+    """Keeps a router's tables as the manager and its neighbours ask, and watches its links."""
+
     def __init__(
         self, name: str, tables: Tables, packets: PacketPath, secret: bytes, rng: Random
     ) -> None:
@@ -126,7 +128,7 @@ class Router:
             case m.Subnets():
                 self.subnets.learn(message)
             case m.Resync(request):
-                self.endpoint.send_all(MANAGER, self._held(request))
+                self.endpoint.send_all(MANAGER, self._held(request, self.tables, self._routes))
             case m.Probe():
                 self.endpoint.send_all(MANAGER, self._probing.act(message))
             case _:
@@ -153,6 +155,7 @@ class Router:
         limits = [limit for limit in (self._own_capacity, config.capacity) if limit is not None]
         self.tables.capacity = min(limits, default=None)
         self.signalling.multipath, self.signalling.backtrack = config.multipath, config.backtrack
+        self.signalling.hashed = config.hashed
         self._liveness.interval = max(config.hello_interval, 0.01)
         for link in config.links:
             if not link.host and (known := self.links.get(link.name)):
@@ -180,11 +183,10 @@ class Router:
             return m.Reject(branch.request, str(full))
         return m.Ack(branch.request)
 
-    def _held(self, request: int) -> Iterator[m.Message]:
+    def _held(self, request: int, tables: Tables, routes: m.NextHops | None) -> Iterator[m.Message]:
         """The tables as they are now, however long the sending takes."""
-        labels, ingress = dict(self.tables.labels), dict(self.tables.ingress)
-        egress, hosts, routes = list(self.tables.egress), self._hosts.standing(), self._routes
-        capacity = self.tables.capacity
+        labels, ingress = dict(tables.labels), dict(tables.ingress)
+        egress, hosts, capacity = list(tables.egress), self._hosts.standing(), self.tables.capacity
 
         def parts() -> Iterator[m.Message]:
             yield m.Held(request, routes=routes, capacity=capacity)

@@ -1,5 +1,6 @@
 """`up`, `down`, `status`, `tables` and `token`."""
 
+import shlex
 import time
 from contextlib import suppress
 from typing import TYPE_CHECKING, Annotated
@@ -44,6 +45,10 @@ def up(
             "--unicast", help="Also forward unicast on the interfaces given; --hosts always does."
         ),
     ] = False,
+    switch: Annotated[
+        str | None,
+        Option(metavar="ovs", help="With --hosts: forward by Open vSwitch, a bridge per router."),
+    ] = None,
     json: Json = False,
 ) -> None:
     """Start a lab, or whatever is missing of one that is up."""
@@ -60,6 +65,7 @@ def up(
             igmp=_pairs(igmp, "--igmp", "KEY=VALUE"),
             forward_ttl1=forward_ttl1,
             unicast=unicast,
+            switch=switch,
         )
     status = lab.status()
     if json:
@@ -73,6 +79,9 @@ def up(
         )
         if hosts:
             print("`aggcast hosts` lists its hosts, and `aggcast exec` runs programs on them.")
+        if switch:
+            files = shlex.quote(str(Folder(name).switches.path))
+            print(f"`OVS_RUNDIR={files} ovs-vsctl show` lists its switches.")
     if not detach:
         with lab, suppress(KeyboardInterrupt):
             print(end="", flush=True)

@@ -6,6 +6,7 @@ import re
 import secrets
 import shutil
 import sys
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -15,10 +16,12 @@ from pydantic import BaseModel, ValidationError
 
 from aggcast.lab import namespaces
 from aggcast.lab.errors import LabError
+from routerd.switch.tools import OvsFolder
 from topologies.errors import InputError
 from topologies.saving import save_text
 
 RECORD_VERSION = 1
+_EXIT_SECONDS = 30.0
 
 
 class Process(BaseModel, frozen=True):
@@ -44,6 +47,8 @@ class Process(BaseModel, frozen=True):
 
 
 class Record(BaseModel):
+    """A lab's settings, and the processes and namespaces that it owns."""
+
     version: int = RECORD_VERSION
     scheme_flags: list[str] = []
     control_port: int = 0
@@ -67,7 +72,7 @@ class Record(BaseModel):
 
     def settings(self) -> "Record":
         """What the user chose, without what the lab owns."""
-        chosen = {"scheme_flags", "host_flags", "interfaces", "with_hosts"}
+        chosen = {"scheme_flags", "host_flags", "interfaces", "with_hosts", "switch"}
         return Record(**self.model_dump(include=chosen))
 
     @property
@@ -84,6 +89,8 @@ class Record(BaseModel):
 
 
 class Folder:
+    """The files of one lab."""
+
     def __init__(self, name: str) -> None:
         if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,63}", name):
             raise InputError(f'a lab\'s name has only letters, digits, "_", "." and "-": "{name}"')
@@ -92,6 +99,7 @@ class Folder:
         self.secret_file = self.path / "secret"
         self.topology_file = self.path / "topology.yaml"
         self.database = self.path / "manager.db"
+        self.switches = OvsFolder(self.path / "ovs")
         self.lifeline = self.path / "lifeline"
         self._record_file = self.path / "lab.json"
 
@@ -114,11 +122,21 @@ class Folder:
 
     def release(self, record: Record, purge: bool = False) -> None:
         """Give up what a lab owns besides its processes, which have ended."""
-        namespaces.remove(record.namespaces)
+        self.remove_network(record)
         if purge or record.temporary:
             self.delete()
         else:
             self.write(record.settings())
+
+    def remove_network(self, record: Record) -> None:
+        """Remove the lab's namespaces with all that runs in them: its hosts, and its switches."""
+        daemons = [Process.of(pid) for pid in self.switches.pids()]
+        namespaces.remove(record.namespaces)
+        # A switch has left its namespace long before it has closed the socket of every port.
+        deadline = time.monotonic() + _EXIT_SECONDS
+        while any(daemon.alive for daemon in daemons) and time.monotonic() < deadline:
+            time.sleep(0.02)
+        self.switches.clear()
 
     def log(self, name: str) -> Path:
         return self.path / f"{name}.log"

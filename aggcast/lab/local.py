@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 
-from aggcast.lab import namespaces, processes
+from aggcast.lab import namespaces, processes, switches
 from aggcast.lab.client import Client
 from aggcast.lab.errors import LabError
 from aggcast.lab.folder import Folder, Record, running_folders
@@ -29,6 +29,8 @@ def check_lab_size(topology: Topology) -> None:
 
 
 class LocalLab:
+    """Starts and ends the processes and namespaces of one lab on this machine."""
+
     def __init__(self, name: str) -> None:
         self.folder = Folder(name)
         self._lifeline: int | None = None
@@ -68,7 +70,7 @@ class LocalLab:
             if known and not same and folder.database.exists():
                 self._set_aside_other_networks_groups(topology, notify)
             save_text(folder.topology_file, text)
-            namespaces.remove(record.namespaces)
+            folder.remove_network(record)
             folder.write(settings)
 
     def start(self, *, attached: bool, temporary: bool) -> None:
@@ -79,12 +81,12 @@ class LocalLab:
                 record.attached, record.temporary = attached, temporary
                 if attached:
                     self._hold_lifeline()
+            topology = load_topology(folder.topology_file)
             if record.with_hosts and not record.running:
-                namespaces.remove(record.namespaces)
-                record.namespaces = namespaces.new_prefix(folder.name)
-                folder.write(record)
-                namespaces.create(record.namespaces, len(record.with_hosts))
-            names = load_topology(folder.topology_file).names
+                self._create_network(record, topology)
+            elif record.switch:
+                switches.start_daemons(folder, record)
+            names = topology.names
             up = {name for name, process in record.routers.items() if process.alive}
             manager_up = record.manager is not None and record.manager.alive
             missing = {name: () for name in names if name not in up}
@@ -126,6 +128,15 @@ class LocalLab:
             if not record.running:
                 self.folder.release(record)
             raise
+
+    def _create_network(self, record: Record, topology: Topology) -> None:
+        self.folder.remove_network(record)
+        record.namespaces = namespaces.new_prefix(self.folder.name)
+        self.folder.write(record)
+        if record.switch:
+            switches.create(self.folder, record, topology)
+        else:
+            namespaces.create(record.namespaces, len(record.with_hosts))
 
     def _hold_lifeline(self) -> None:
         """The kernel closes this however we die, and the daemons then exit by themselves."""

@@ -1,19 +1,22 @@
 """Private Open vSwitch daemons: their files are in one folder, and they see one namespace."""
 
+import ctypes
+import os
+import shlex
+import socket
 import subprocess
 from collections.abc import Sequence
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from pathlib import Path
 
 from aggcast.lab.errors import LabError
 from routerd.hosts.namespace import inside
-from routerd.switch.tools import OvsFolder, find
-
-DAEMONS = ("ovsdb-server", "ovs-vswitchd")
-"""In the order in which they start."""
+from routerd.switch.tools import DAEMONS, OvsFolder, find
 
 _NICENESS = -10
 """As Open vSwitch's own start-up script gives it. A switch that waits for the CPU drops frames."""
+_RECEIVE_BUFFER_BYTES = 8 << 20
+_SO_RCVBUFFORCE, _PIDFD_GETFD = 33, 438
 
 
 def datapath_type() -> str:
@@ -23,7 +26,7 @@ def datapath_type() -> str:
 
 def start_daemon(ovs: OvsFolder, daemon: str, namespace: str) -> int:
     """Start one of `DAEMONS`, and return its process id once it is ready."""
-    database, pid_file = ovs.path / "conf.db", ovs.path / f"{daemon}.pid"
+    database, pid_file = ovs.path / "conf.db", ovs.pid_file(daemon)
     ovs.path.mkdir(mode=0o700, exist_ok=True)
     if not database.exists():
         run_tool(ovs, ["ovsdb-tool", "create", str(database)])
@@ -44,16 +47,47 @@ def start_daemon(ovs: OvsFolder, daemon: str, namespace: str) -> int:
     return pid
 
 
+def end_with(ovs: OvsFolder, lifeline: Path, namespace: str) -> None:
+    """Have the daemons exit once the FIFO `lifeline` has no writer, as routers do."""
+    exits = "; ".join(shlex.join(ovs.appctl("exit", daemon=each)) for each in reversed(DAEMONS))
+    with inside(namespace), lifeline.open("rb") as fifo:
+        subprocess.run(
+            ["sh", "-c", f"exec 3<&0; {{ read -r _ <&3; {exits}; }} &"],
+            stdin=fifo,
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.DEVNULL,
+            cwd=ovs.path,
+            env=ovs.environment,
+            start_new_session=True,
+            check=True,
+        )
+
+
+def enlarge_port_buffers(ovs: OvsFolder) -> None:
+    """Give the userspace datapath's packet sockets room for a burst, if the kernel lets us.
+
+    They hold about 90 full frames, and Open vSwitch has no setting for that. The alternative,
+    `net.core.rmem_default`, would change the whole machine.
+    """
+    pid = int(ovs.pid_file("ovs-vswitchd").read_text())
+    with suppress(OSError), ExitStack() as stack:
+        process = os.pidfd_open(pid)
+        stack.callback(os.close, process)
+        for entry in Path(f"/proc/{pid}/fd").iterdir():
+            with suppress(OSError):
+                if not str(entry.readlink()).startswith("socket:"):
+                    continue
+                if (
+                    copy := ctypes.CDLL(None).syscall(_PIDFD_GETFD, process, int(entry.name), 0)
+                ) < 0:
+                    continue
+                with socket.socket(fileno=copy) as port:
+                    if port.family == socket.AF_PACKET:
+                        port.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, _RECEIVE_BUFFER_BYTES)
+
+
 def run_tool(ovs: OvsFolder, command: Sequence[str]) -> str:
-    done = subprocess.run(
-        command,
-        stdin=subprocess.DEVNULL,
-        capture_output=True,
-        text=True,
-        cwd=ovs.path,
-        env=ovs.environment,
-        check=False,
-    )
+    done = ovs.run(command)
     if done.returncode:
         reason = done.stderr.strip().rpartition("\n")[2] or f"exit status {done.returncode}"
         raise LabError(f"Open vSwitch failed: {reason}")

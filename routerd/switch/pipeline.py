@@ -44,6 +44,12 @@ class Table(IntEnum):
     DELIVERY = 6
     EGRESS = 7
     HOSTS = 8
+    IP_HOP = 9
+    # The rest are used only in a lab.
+    LISTENERS = 10
+    HOST_PORT = 11
+    PROGRAMS = 12
+    NOTES = 13
 
 
 class Match(NamedTuple):
@@ -86,7 +92,7 @@ DROPS = {
 }
 """The flows that discard packets, by the reason that our own forwarder would give."""
 
-MEMBERSHIP_MESSAGES = (
+_MEMBERSHIP_MESSAGES = (
     f"ip,in_port={HOST_PORT},nw_proto=2",
     *(f"icmp6,in_port={HOST_PORT},icmp_type={kind}" for kind in (130, 131)),
 )
@@ -98,9 +104,9 @@ def link_ports(neighbours: Iterable[int]) -> dict[int, int]:
     return {router: port for port, router in enumerate(sorted(neighbours), HOST_PORT + 1)}
 
 
-def translate(tables: Tables, ports: Mapping[int, int], forward_ttl1: bool = False) -> Flows:
+def translate(tables: Tables, ports: Mapping[int, int]) -> Flows:
     """All the flows of one router. `ports` comes from `link_ports`."""
-    flows = fixed_flows(tables.index, ports, forward_ttl1) | next_hop_flows(tables, ports)
+    flows = fixed_flows(tables.index, ports) | next_hop_flows(tables, ports)
     for label, entry in tables.labels.items():
         flows |= label_flows(label, entry)
     for group, ingress in tables.ingress.items():
@@ -110,11 +116,11 @@ def translate(tables: Tables, ports: Mapping[int, int], forward_ttl1: bool = Fal
     return flows
 
 
-def fixed_flows(index: int, ports: Mapping[int, int], forward_ttl1: bool) -> Flows:
+def fixed_flows(index: int, ports: Mapping[int, int]) -> Flows:
     """The flows that no join, leave or failure changes."""
     flows = dict.fromkeys(DROPS.values(), DROP)
     flows[Match(Table.PORTS, 0)] = DROP  # takes the place of a new bridge's flooding
-    flows |= _from_hosts(index, forward_ttl1)
+    flows |= from_hosts(index, forward_ttl1=False)
     for neighbour, port in ports.items():
         # A switch never sends a frame back by its in_port, but a shared tree may have to.
         flows[Match(Table.PORTS, 1, f"mpls,in_port={port}")] = Actions(
@@ -153,7 +159,7 @@ def label_flows(label: int, entry: Entry) -> Flows:
     buckets = (*_buckets(entry.branches), *[DELIVER_HERE] * entry.deliver)
     flows = {label_match(label): Actions(",".join(own), buckets)}
     for target, _ in entry.branches if entry.bidir else ():
-        sent_by_target = f"dl_src={_masked(target, _ROUTER_BITS)}"
+        sent_by_target = f"dl_src={masked(target, _ROUTER_BITS)}"
         back = f"reg0={FIRST_LABEL + target:#x},reg2=0x2/0x2,{sent_by_target}"
         flows[Match(Table.BRANCH, 2, back)] = DROP
     return flows
@@ -164,7 +170,8 @@ def ingress_match(group: int) -> Match:
 
 
 def ingress_actions(branches: Branches) -> Actions:
-    return Actions("push_mpls:0x8847,set_mpls_ttl(255)", tuple(_buckets(branches)))
+    own = f"{go_to(Table.IP_HOP)},push_mpls:0x8847,set_field:255->mpls_ttl"
+    return Actions(own, tuple(_buckets(branches)))
 
 
 def egress_match(group: int) -> Match:
@@ -174,35 +181,52 @@ def egress_match(group: int) -> Match:
 TO_HOSTS = Actions(go_to(Table.HOSTS))
 
 
+def check_branches(branches: Branches) -> None:
+    if len(branches) > MAX_BRANCHES:
+        raise TooManyBranchesError(
+            f"an entry has {len(branches):,} branches, and a switch takes {MAX_BRANCHES} at most"
+        )
+
+
 def destination(group: int) -> str:
     field = "ipv6,ipv6_dst" if addresses.is_ipv6(group) else "ip,nw_dst"
     return f"{field}={addresses.text(group)}"
 
 
 def echo_match(index: int) -> Match:
-    return Match(Table.DELIVERY, 2, f"dl_src={_masked(index << 16, _ROUTER_BITS << 16)}")
+    return Match(Table.DELIVERY, 2, f"dl_src={masked(index << 16, _ROUTER_BITS << 16)}")
 
 
-def station(index: int) -> str:
+def station(index: int) -> int:
     """The Ethernet source of frames that enter the backbone at a router, or leave it there."""
-    return ethernet(_LOCAL_ADDRESS | index << 16 | index)
+    return _LOCAL_ADDRESS | index << 16 | index
 
 
-def ethernet(address: int) -> str:
-    return address.to_bytes(6).hex(":")
+def to_host_port(index: int) -> Actions:
+    return Actions(f"set_field:{_ethernet(station(index))}->eth_src,output:{HOST_PORT}")
 
 
-def _from_hosts(index: int, forward_ttl1: bool) -> Flows:
-    """The backbone counts as one IP hop, as it does with our own forwarder."""
-    enter = f"set_field:{station(index)}->eth_src,{go_to(Table.INGRESS)}"
-    flows = {Match(Table.PORTS, 4, fields): DROP for fields in MEMBERSHIP_MESSAGES}
+def masked(address: int, mask: int) -> str:
+    return f"{_ethernet(address)}/{_ethernet(mask)}"
+
+
+def from_hosts(index: int, forward_ttl1: bool, otherwise: Actions = DROP) -> Flows:
+    """Multicast goes to `INGRESS`, and all else that hosts send gets the actions `otherwise`.
+
+    The backbone counts as one IP hop, as it does with our own forwarder.
+    """
+    look_up = Actions(go_to(Table.INGRESS))
+    sign = f"set_field:{_ethernet(station(index))}->eth_src"
+    flows = {Match(Table.PORTS, 4, fields): otherwise for fields in _MEMBERSHIP_MESSAGES}
     for family, groups in (("ip", "nw_dst=224.0.0.0/4"), ("ipv6", "ipv6_dst=ff00::/8")):
         multicast = f"{family},in_port={HOST_PORT},vlan_tci=0x0000/0x1fff,{groups}"
-        flows[Match(Table.PORTS, 3, f"{multicast},nw_ttl=0")] = DROP
-        flows[Match(Table.PORTS, 3, f"{multicast},nw_ttl=1")] = (
-            Actions(enter) if forward_ttl1 else DROP
-        )
-        flows[Match(Table.PORTS, 2, multicast)] = Actions(f"dec_ttl,{enter}")
+        last_hop = look_up if forward_ttl1 else otherwise
+        flows[Match(Table.PORTS, 3, f"{multicast},nw_ttl=0")] = otherwise
+        flows[Match(Table.PORTS, 3, f"{multicast},nw_ttl=1")] = last_hop
+        flows[Match(Table.PORTS, 2, multicast)] = look_up
+        flows[Match(Table.IP_HOP, 1, f"{family},in_port={HOST_PORT}")] = Actions(f"dec_ttl,{sign}")
+        if forward_ttl1:
+            flows[Match(Table.IP_HOP, 2, f"{family},in_port={HOST_PORT},nw_ttl=1")] = Actions(sign)
     return flows
 
 
@@ -222,7 +246,7 @@ def _branch(index: int) -> Flows:
     def push(register: str) -> str:
         return f"push_mpls:0x8847,move:NXM_NX_{register}[0..19]->OXM_OF_MPLS_LABEL[]"
 
-    sign = f"set_field:{_masked(index, _ROUTER_BITS)}->eth_src"
+    sign = f"set_field:{masked(index, _ROUTER_BITS)}->eth_src"
     send = f"{push('REG0')},{sign},{go_to(Table.NEXT_HOPS)}"
     return {
         Match(Table.BRANCH, 1, "mpls,reg1=0"): Actions(send),
@@ -237,15 +261,12 @@ def _delivery(index: int) -> Flows:
         echo_match(index): DROP,
         Match(Table.DELIVERY, 1, ipv6): Actions(f"pop_mpls:0x86dd,{go_to(Table.EGRESS)}"),
         Match(Table.DELIVERY, 0, "mpls"): Actions(f"pop_mpls:0x0800,{go_to(Table.EGRESS)}"),
-        Match(Table.HOSTS, 0): Actions(f"set_field:{station(index)}->eth_src,output:{HOST_PORT}"),
+        Match(Table.HOSTS, 0): to_host_port(index),
     }
 
 
 def _buckets(branches: Branches) -> Iterator[str]:
-    if len(branches) > MAX_BRANCHES:
-        raise TooManyBranchesError(
-            f"an entry has {len(branches):,} branches, and a switch takes {MAX_BRANCHES} at most"
-        )
+    check_branches(branches)
     for target, label in branches:
         context, inner = divmod(label, LABELS_PER_CONTEXT)
         upper = f"set_field:{FIRST_LABEL + context:#x}->reg1," if context else ""
@@ -259,8 +280,8 @@ def _output(port: int) -> Actions:
     return Actions(f"dec_mpls_ttl,output:{port}")
 
 
-def _masked(address: int, mask: int) -> str:
-    return f"{ethernet(address)}/{ethernet(mask)}"
+def _ethernet(address: int) -> str:
+    return address.to_bytes(6).hex(":")
 
 
 def _hex(number: int) -> str:

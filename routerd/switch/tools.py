@@ -5,10 +5,15 @@ Every command names its socket in the daemons' folder, so none can reach a syste
 
 import os
 import shutil
+import subprocess
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-PROGRAMS = ("ovsdb-tool", "ovsdb-server", "ovs-vswitchd", "ovs-vsctl", "ovs-ofctl", "ovs-appctl")
+DAEMONS = ("ovsdb-server", "ovs-vswitchd")
+"""In the order in which they start."""
+PROGRAMS = (*DAEMONS, "ovsdb-tool", "ovs-vsctl", "ovs-ofctl", "ovs-appctl")
 
 _PATIENCE = "--timeout=60"
 _SYSTEM_PATH = ("/usr/local/sbin", "/usr/sbin", "/sbin")
@@ -39,6 +44,45 @@ class OvsFolder:
 
     def bridge_socket(self, bridge: str) -> Path:
         return self.path / f"{bridge}.mgmt"
+
+    def pid_file(self, daemon: str) -> Path:
+        return self.path / f"{daemon}.pid"
+
+    def running(self, daemon: str) -> bool:
+        """A daemon holds a lock on its pid file for as long as it lives."""
+        with suppress(FileNotFoundError), self.pid_file(daemon).open("rb") as file:
+            try:
+                os.lockf(file.fileno(), os.F_TEST, 0)
+            except (BlockingIOError, PermissionError):
+                return True
+        return False
+
+    def pids(self) -> list[int]:
+        """Of the daemons that are running."""
+        found = []
+        for daemon in DAEMONS:
+            with suppress(FileNotFoundError):
+                found += [int(self.pid_file(daemon).read_text())] if self.running(daemon) else []
+        return found
+
+    def clear(self) -> None:
+        """Remove what daemons that have ended left here, except for their logs."""
+        with suppress(FileNotFoundError):
+            for path in self.path.iterdir():
+                if path.suffix != ".log":
+                    path.unlink(missing_ok=True)
+
+    def run(self, command: Sequence[str], text: str = "") -> subprocess.CompletedProcess[str]:
+        """Run a tool, with `text` as its input."""
+        return subprocess.run(
+            command,
+            input=text,
+            capture_output=True,
+            errors="replace",
+            cwd=self.path,
+            env=self.environment,
+            check=False,
+        )
 
     def vsctl(self, *arguments: str) -> list[str]:
         return ["ovs-vsctl", _PATIENCE, f"--db=unix:{self.database_socket}", *arguments]

@@ -2,7 +2,6 @@
 
 import json
 import re
-import secrets
 import socket
 import struct
 from collections import Counter
@@ -12,9 +11,9 @@ from select import select
 
 from aggcast.lab import processes
 from aggcast.lab.folder import Process
-from aggcast.lab.ovs_daemons import DAEMONS, run_tool, start_daemon
+from aggcast.lab.ovs_daemons import enlarge_port_buffers, run_tool, start_daemon
 from routerd.hosts.namespace import inside
-from routerd.switch.tools import PROGRAMS, OvsFolder, find
+from routerd.switch.tools import DAEMONS, PROGRAMS, OvsFolder, find
 from tests.aggcast.applications import PATIENCE
 from tests.aggcast.wires import Wires, ip, need_namespaces, sysctl
 from tests.prerequisites import need
@@ -27,9 +26,22 @@ def need_switches():
     need(all(map(find, PROGRAMS)), "openvswitch-switch is not installed")
 
 
+def private_daemons(stack, folder):
+    """A namespace and Open vSwitch's daemons in it, which end with the stack."""
+    namespace, ovs = stack.enter_context(Wires()).namespace(), OvsFolder(folder)
+    sysctl(namespace, "ipv6/conf/default/disable_ipv6", 1)
+    for daemon in DAEMONS:
+        stack.callback(processes.end, [Process.of(start_daemon(ovs, daemon, namespace))])
+    run_tool(ovs, ovs.vsctl("init"))
+    return namespace, ovs
+
+
 def frame(group, payload, ttl=64, protocol=17):
     address = ip_address(group).packed
     udp = struct.pack("!4H", 5001, 5001, 8 + len(payload), 0) + payload
+    if len(address) == 16:
+        header = struct.pack("!IHBB16s", 6 << 28, len(udp), protocol, ttl, b"\xfd") + address
+        return b"\x33\x33" + address[-4:] + b"\2\1\2\3\4\5\x86\xdd" + header + udp
     header = struct.pack("!BxH4xBB2x4B", 0x45, 20 + len(udp), ttl, protocol, 10, 0, 0, 1) + address
     checksum = -sum(struct.unpack("!10H", header)) % 0xFFFF
     station = bytes([1, 0, 0x5E, address[1] & 0x7F, *address[2:]])
@@ -43,9 +55,8 @@ class Bench(ExitStack):
         super().__init__()
         self.routers = json.loads((export / "ports.json").read_text())["routers"]
         self.bridges = {name: f"b{number}" for number, name in enumerate(self.routers)}
-        self.ovs = OvsFolder(scratch / secrets.token_hex(3))
         try:
-            self._build()
+            self._build(scratch / "ovs")
         except BaseException:
             self.close()
             raise
@@ -109,9 +120,8 @@ class Bench(ExitStack):
         with inside(self.namespace), open("/proc/thread-self/net/dev") as file:  # noqa: PTH123
             return file.read()
 
-    def _build(self):
-        self.namespace = self.enter_context(Wires()).namespace()
-        sysctl(self.namespace, "ipv6/conf/default/disable_ipv6", 1)
+    def _build(self, folder):
+        self.namespace, self.ovs = private_daemons(self, folder)
         wires, steps = [], ["--", "set", "Open_vSwitch", ".", "other_config:max-revalidator=100"]
         for name, bridge in self.bridges.items():
             ports = {f"{bridge}h": self.routers[name]["host"]}
@@ -131,11 +141,8 @@ class Bench(ExitStack):
             *(f"link add {a} mtu 1600 type veth peer name {b} mtu 1600" for a, b in wires),
             *(f"link set {end} up" for wire in wires for end in wire),
         )
-        for daemon in DAEMONS:
-            self.callback(
-                processes.end, [Process.of(start_daemon(self.ovs, daemon, self.namespace))]
-            )
-        run_tool(self.ovs, self.ovs.vsctl("init", *steps))
+        run_tool(self.ovs, self.ovs.vsctl(*steps))
+        enlarge_port_buffers(self.ovs)
         (self.ovs.path / "clear").write_text("flow delete\ngroup delete group_id=all\n")
         self._hosts = {name: self._host(f"h{bridge}") for name, bridge in self.bridges.items()}
 

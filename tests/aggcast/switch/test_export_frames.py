@@ -7,12 +7,13 @@ from functools import cache
 
 import pytest
 
-from aggcast import Scenario
+from aggcast import Scenario, exporting
 from aggcast.evaluation import links
 from aggcast.exporting import export, write_export
 from aggcast.scenario import loaded
 from manager.schemes import scheme_class, scheme_names
-from routerd.switch.pipeline import LABELS_PER_CONTEXT, MAX_BRANCHES
+from routerd.switch.pipeline import LABELS_PER_CONTEXT, MAX_BRANCHES, link_ports, translate
+from routerd.switch.reading import contents_of, tables_of
 from routerd.tables import Entry, Ingress, Tables
 from tests.aggcast.applications import line
 from tests.aggcast.switch.bench import Bench, frame, need_switches
@@ -31,6 +32,14 @@ VARIANTS = [
     {"scheme": name, "tree": tree}
     for name in ("native", "am", "lra", "pim")
     for tree in scheme_class(name).tree_kinds[1:]
+] + [
+    {"scheme": "native", "paths": "hash"},
+    {"scheme": "native", "paths": "least-loaded", "on_full": "bypass"},
+    {"scheme": "native", "tree": "bidir", "on_full": "bypass"},
+    {"scheme": "lra", "tree": "bidir", "on_full": "bypass"},
+    {"scheme": "subtree", "paths": "least-loaded"},
+    {"scheme": "mmt", "on_full": "bypass"},
+    {"scheme": "native", "bandwidth": "12kbps", "max_utilisation": "80%"},
 ]
 
 
@@ -58,7 +67,7 @@ def scenario_of(network):
 
 def cases():
     for position, network in enumerate(NETWORKS):
-        for flags in [*({"scheme": name} for name in SCHEMES), *VARIANTS[position::2]]:
+        for flags in [*({"scheme": name} for name in SCHEMES), *VARIANTS[position % 2 :: 2]]:
             yield pytest.param(network, flags, id="-".join([network, *flags.values()]))
 
 
@@ -67,6 +76,8 @@ def test_members_get_each_frame_once_and_links_carry_what_we_compute(
     network, flags, benches, tmp_path
 ):
     scenario = replace(scenario_of(network), **flags)
+    if scenario.scheme == "subtree":
+        scenario = replace(scenario, options={"rounds": 6})
     export(scenario, tmp_path)
     bench, names = benches(network, tmp_path), scenario.topology.names
     bench.limit_labels(scenario.capacity)
@@ -93,10 +104,10 @@ def three(benches, tmp_path):
     routers = {index: Tables(index) for index in range(3)}
     for index, tables in routers.items():
         tables.next_hops = {far: (1 if index != 1 else far,) for far in routers if far != index}
-    routers[2].egress.add(parse_address(GROUP))
 
-    def load(ingress, labels):
-        routers[0].ingress[parse_address(GROUP)] = Ingress(ingress)
+    def load(ingress, labels, group=GROUP):
+        routers[2].egress.add(parse_address(group))
+        routers[0].ingress[parse_address(group)] = Ingress(ingress)
         for (router, label), entry in labels.items():
             routers[router].labels[label] = entry
         write_export(line("ABC"), routers, tmp_path)
@@ -114,6 +125,35 @@ def test_labels_beyond_twenty_bits_stay_apart_and_cost_no_third_label(three, tmp
     bench.send("A", frame(GROUP, b"once"))
     assert [name for name, _ in bench.receive(1) + bench.stragglers()] == ["C"]
     assert "reg1" not in (tmp_path / "b.groups").read_text()
+
+
+def test_an_agent_forwards_by_large_labels_and_reads_them_back(three, monkeypatch):
+    """It cannot renumber them as an export does, since it sees only its own router."""
+    monkeypatch.setattr(exporting, "_mpls_sized_labels", lambda routers: {})
+    small, large, largest = 5, 5 + LABELS_PER_CONTEXT, 2**32 - 1
+    at_b = {
+        small: Entry(((2, 0), (2, 0)), deliver=True),
+        large: Entry(((1, LABELS_PER_CONTEXT),)),
+        LABELS_PER_CONTEXT: Entry(((1, 0), (1, 7))),
+        7: Entry(((1, small), (2, largest)), direct=True, bidir=True),
+    }
+    entries = {(1, label): entry for label, entry in at_b.items()}
+    bench = three(((1, large),), entries | {(2, largest): Entry((), deliver=True)})
+    bench.send("A", frame(GROUP, b"once"))
+    assert [name for name, _ in bench.receive(1) + bench.stragglers()] == ["C"]
+
+    flows = contents_of(bench.ofctl("dump-flows", "B"), bench.ofctl("dump-groups", "B")).flows
+    tables = tables_of(flows, 1, ports := link_ports([0, 2]))
+    assert (tables.labels, tables.next_hops) == (at_b, {0: (0,), 2: (2,)})
+    assert translate(tables, ports) == flows
+
+
+def test_ipv6_groups_cross_as_ipv4_ones_do(three):
+    bench = three(((2, 0),), {}, group="ff3e::1:2")
+    bench.send("A", frame("ff3e::1:2", b"six"))
+    ((name, data),) = bench.receive(1) + bench.stragglers()
+    one_hop_on = frame("ff3e::1:2", b"six", ttl=63)
+    assert (name, data[:6], data[12:]) == ("C", one_hop_on[:6], one_hop_on[12:])
 
 
 @pytest.mark.parametrize("far", [0, 1], ids=["on one switch", "between two"])

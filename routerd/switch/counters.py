@@ -1,0 +1,64 @@
+"""The switch's own counters, in the terms of our forwarder's."""
+
+import asyncio
+from collections import Counter
+from collections.abc import Hashable
+
+from routerd.data.counters import LinkCounters
+from routerd.data.packet import HEADER
+from routerd.switch import lab_flows, pipeline
+from routerd.switch.bridge import Bridge, PortCounters
+from routerd.switch.pipeline import Table
+
+_FRAMING = 14 + 2 * 4
+"""Bytes of Ethernet header and MPLS labels around a packet on a link."""
+
+
+class SwitchCounters:
+    """Totals as of the last `read`. They go on rising when a switch restarts and counts from 0."""
+
+    def __init__(self, bridge: Bridge) -> None:
+        self.links: dict[int, LinkCounters] = {}
+        """By neighbour."""
+        self.drops: Counter[str] = Counter()
+        self.host_packets: Counter[str] = Counter()
+        """What is new since its owner last cleared it, by direction."""
+        self._bridge = bridge
+        self._drop_flows = {
+            **pipeline.DROPS,
+            "echo": pipeline.echo_match(bridge.index),
+            "no_ingress": lab_flows.NO_INGRESS,
+        }
+        self._seen: dict[Hashable, int] = {}
+        self._turn = asyncio.Lock()
+
+    async def read(self) -> None:
+        bridge = self._bridge
+        async with self._turn:
+            flows, misses, overflows = await asyncio.gather(
+                bridge.flow_counters(), bridge.label_misses(), bridge.overflows()
+            )
+            ports = await bridge.port_counters()  # last, since rates are worked out from these
+        drops = {reason: flows.get(match, 0) for reason, match in self._drop_flows.items()}
+        unsent = sum(ports[port].unsent for port in bridge.links.values() if port in ports)
+        drops |= {"no_entry": misses, "overload": overflows, "cut": unsent}
+        self.drops.update({reason: self._growth(reason, count) for reason, count in drops.items()})
+        hosts = {
+            "from_hosts": sum(n for match, n in flows.items() if match.table == Table.IP_HOP),
+            "to_hosts": flows.get(lab_flows.TO_HOST, 0),
+        }
+        self.host_packets.update({way: self._growth(way, count) for way, count in hosts.items()})
+        for neighbour, port in bridge.links.items():
+            self.links[neighbour] = _link_counters(ports.get(port, PortCounters()))
+
+    def _growth(self, counter: Hashable, count: int) -> int:
+        before, self._seen[counter] = self._seen.get(counter, 0), count
+        return count - before if count >= before else count
+
+
+def _link_counters(port: PortCounters) -> LinkCounters:
+    """The kernel keeps these, so they outlast the switch. The payload is the IP packet."""
+    offered = port.sent_bytes + port.sent * (HEADER.size - _FRAMING)
+    return LinkCounters(
+        port.sent, port.sent_bytes, port.received, port.received_bytes, port.sent, offered
+    )

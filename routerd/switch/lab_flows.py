@@ -1,0 +1,78 @@
+"""The flows that a lab adds to the translated tables: those for its hosts, and for its agent.
+
+The router still speaks IGMP, MLD and ARP on the hosts' LAN, by way of `EDGE_PORT`. It also gets a
+group's first packets there, until the switch has an ingress entry for them. The agent's own
+packets pass through `AGENT_PORT`, and the second byte of their Ethernet source says what they are.
+"""
+
+from collections.abc import Set
+from enum import IntEnum
+
+from routerd import addresses
+from routerd.switch import pipeline
+from routerd.switch.pipeline import DROP, HOST_PORT, Actions, Flows, Match, Table, go_to
+from routerd.switch.wiring import AGENT_PORT, EDGE_PORT
+
+
+class FrameKind(IntEnum):
+    """What a frame carries."""
+
+    MULTICAST = 0
+    PROBE = 1
+    UNICAST = 2
+
+
+NO_INGRESS = Match(Table.INGRESS, 0, f"in_port={AGENT_PORT}")
+TO_HOST = Match(Table.HOST_PORT, 0)
+UNWANTED = Match(Table.LISTENERS, 0)
+"""Frames for a member router whose hosts do not want them."""
+
+_TO_AGENT = Actions(f"output:{AGENT_PORT}")
+_TO_EDGE = Actions(f"output:{EDGE_PORT}")
+_KIND_SHIFT = 32
+
+
+def source_address(index: int, kind: FrameKind) -> bytes:
+    return (pipeline.station(index) | kind << _KIND_SHIFT).to_bytes(6)
+
+
+def fixed_flows(index: int, forward_ttl1: bool) -> Flows:
+    flows = pipeline.from_hosts(index, forward_ttl1, otherwise=_TO_EDGE)
+    for match, actions in flows.items():
+        if match.table == Table.IP_HOP:  # programs on the source's own router get a copy here
+            flows[match] = Actions(f"{actions.own},{go_to(Table.PROGRAMS)}")
+    return flows | {
+        Match(Table.PORTS, 1, f"in_port={HOST_PORT}"): _TO_EDGE,
+        Match(Table.PORTS, 1, f"in_port={EDGE_PORT}"): Actions(f"output:{HOST_PORT}"),
+        Match(Table.PORTS, 1, f"in_port={AGENT_PORT}"): Actions(go_to(Table.INGRESS)),
+        Match(Table.PORTS, 2, f"mpls,in_port={AGENT_PORT}"): Actions(go_to(Table.NEXT_HOPS)),
+        Match(Table.INGRESS, 0, f"in_port={HOST_PORT}"): _TO_EDGE,
+        NO_INGRESS: DROP,
+        Match(Table.DELIVERY, 3, _of_kind(FrameKind.UNICAST)): _TO_AGENT,
+        Match(Table.HOSTS, 1, _of_kind(FrameKind.PROBE)): _TO_AGENT,
+        Match(Table.HOSTS, 0): Actions(f"{go_to(Table.PROGRAMS)},{go_to(Table.LISTENERS)}"),
+        UNWANTED: DROP,
+        TO_HOST: pipeline.to_host_port(index),
+    }
+
+
+def listener_flows(group: int, excluding: bool, sources: Set[int]) -> Flows:
+    """The hosts want a group from all sources but these, or from only these."""
+    wanted = Actions(go_to(Table.HOST_PORT))
+    family, _, destination = pipeline.destination(group).partition(",")
+    field = "ipv6_src" if addresses.is_ipv6(group) else "nw_src"
+    flows = {Match(Table.LISTENERS, 1, pipeline.destination(group)): wanted} if excluding else {}
+    for source in sources:
+        if addresses.is_ipv6(source) == addresses.is_ipv6(group):
+            fields = f"{family},{field}={addresses.text(source)},{destination}"
+            flows[Match(Table.LISTENERS, 2, fields)] = DROP if excluding else wanted
+    return flows
+
+
+def program_flow(group: int, wanted: bool) -> dict[Match, Actions | None]:
+    """Whether a program receives a group through the agent, as `aggcast recv` does."""
+    return {Match(Table.PROGRAMS, 1, pipeline.destination(group)): _TO_AGENT if wanted else None}
+
+
+def _of_kind(kind: FrameKind) -> str:
+    return f"dl_src={pipeline.masked(kind << _KIND_SHIFT, 0xFF << _KIND_SHIFT)}"
