@@ -13,7 +13,7 @@ from manager.schemes import SchemeChoice
 from routerd.control import codec
 from routerd.control import messages as m
 from routerd.control.endpoint import MANAGER, Endpoint
-from routerd.control.envelope import Header, Kind, Seal, name_id
+from routerd.control.envelope import EnvelopeHeader, Kind, Seal, name_id
 from routerd.data import packet
 from routerd.data.framing import Batch, Deframer
 from routerd.data.memory import MemoryForwarder
@@ -100,7 +100,9 @@ def fuzz_envelope(data: bytes) -> None:
     for part in data.split(BETWEEN):
         router.receive(part, PLACE, 2.0)
         kind, counter, sequence, expected, early = part[:5].ljust(5, b"\0")
-        header = Header(kind, *names, counter << early // 5, sequence, expected, early << 24)
+        header = EnvelopeHeader(
+            kind, *names, counter << early // 5, sequence, expected, early << 24
+        )
         router.receive(seal.wrap(header, part[5:], name_id("a")), PLACE, 2.0)
         router.poll(2.0)
 

@@ -2,9 +2,10 @@
 
 Run `python -m benchmarks.vxlan_flooding` as root. Each leaf of a leaf-spine lab has a host with
 one of Linux's VXLAN devices for each of its segments. The devices start on a modulo map. `pool`
-reads a table of the segments, and its own configuration lines move them to its map. Under each map every
-segment floods broadcast frames in proportion to its rate. Flooding is the VXLAN packets that reach
-the hosts' interfaces over the frames that come out of their devices, with the sender's in both.
+reads a table of the segments, and its own configuration lines move them to its map. Under each
+map every segment floods broadcast frames in proportion to its rate. Flooding is the VXLAN packets
+that reach the hosts' interfaces over the frames that come out of their devices, with the sender's
+in both.
 """
 
 import argparse

@@ -30,7 +30,9 @@ class _Room:
     used: int = 0
 
 
-class Attachment:
+class AttachedProgram:
+    """The router's end of one program's WebSocket, with a bounded queue."""
+
     def __init__(self, socket: web.WebSocketResponse, room: _Room) -> None:
         self._socket = socket
         self._room = room
@@ -108,7 +110,7 @@ class Attachments:
     @asynccontextmanager
     async def accept(
         self, request: web.Request, socket: web.WebSocketResponse
-    ) -> AsyncIterator[Attachment]:
+    ) -> AsyncIterator[AttachedProgram]:
         if is_foreign(request.headers.get("Origin"), request.host):
             raise web.HTTPForbidden(text="pages from other sites may not use this lab")
         if not carries_token(request.headers.get("Authorization", ""), self._token):
@@ -116,7 +118,7 @@ class Attachments:
         if self.count >= MAX_ATTACHMENTS:
             raise web.HTTPServiceUnavailable(text=f"{MAX_ATTACHMENTS} programs are attached here")
         await socket.prepare(request)
-        attachment = Attachment(socket, self._room)
+        attachment = AttachedProgram(socket, self._room)
         writer = asyncio.create_task(attachment.write())
         self.count += 1
         try:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from aiohttp import web
 
-from routerd.attachment import Attachment, Attachments, new_socket
+from routerd.attachment import AttachedProgram, Attachments, new_socket
 from routerd.control.endpoint import MANAGER
 from routerd.data.plane import DataPlane
 from routerd.router import Router
@@ -15,7 +15,7 @@ from routerd.shell import ControlSocket
 
 @dataclass(frozen=True)
 class _Viewer:
-    attachment: Attachment
+    attachment: AttachedProgram
     host: str
     """Our own address, as the viewer reached it; the sockets may be bound to every address."""
     neighbour: str | None

@@ -22,6 +22,8 @@ _silent = logging.Logger("aggcast.websockets", logging.CRITICAL)
 
 
 class Place(NamedTuple):
+    """A router, and the manager that knows where it is."""
+
     client: Client
     router: str
 
@@ -31,7 +33,7 @@ class RouterGoneError(LabError):
 
 
 class Attachment:
-    """It follows its router through a restart, and says so."""
+    """A program's connection to a router. It follows the router through a restart."""
 
     def __init__(self, place: Place, path: str, query: Mapping[str, object]) -> None:
         self.router = place.router

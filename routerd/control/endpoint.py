@@ -13,9 +13,9 @@ from math import inf
 from random import Random
 
 from routerd.control.codec import MESSAGE_NAMES, MalformedError, decode, encode, name_of
-from routerd.control.envelope import Header, Kind, RefusedDatagramError, Seal, name_id
+from routerd.control.envelope import EnvelopeHeader, Kind, RefusedDatagramError, Seal, name_id
 from routerd.control.messages import Handshake, Message
-from routerd.control.reliable import Receiver, Sender
+from routerd.control.reliable import ReliableReceiver, ReliableSender
 from routerd.settings import Address
 
 MANAGER = ""
@@ -36,8 +36,8 @@ log = logging.getLogger(__name__)
 @dataclass(slots=True)
 class _Session:
     peer_session: int
-    sender: Sender = field(default_factory=Sender)
-    receiver: Receiver = field(default_factory=Receiver)
+    sender: ReliableSender = field(default_factory=ReliableSender)
+    receiver: ReliableReceiver = field(default_factory=ReliableReceiver)
     highest: int = 0
     seen: int = 1
     """A bit for each counter at or below `highest` that has been accepted."""
@@ -68,6 +68,8 @@ class _Peer:
 
 
 class Endpoint:
+    """One end of the control channel: a session with each peer, and their retries."""
+
     def __init__(self, name: str, secret: bytes, rng: Random) -> None:
         self._id = name_id(name)
         self._seal = Seal(secret)
@@ -174,7 +176,9 @@ class Endpoint:
         sessions = (peer.session for peer in self._active.values())
         return min((session.sender.deadline for session in sessions if session), default=inf)
 
-    def _on_handshake(self, peer: _Peer, header: Header, body: bytes, address: Address) -> bool:
+    def _on_handshake(
+        self, peer: _Peer, header: EnvelopeHeader, body: bytes, address: Address
+    ) -> bool:
         """Answer until both sides know each other, and say whether a session began."""
         try:
             shake = decode(body)
@@ -195,7 +199,7 @@ class Endpoint:
         return began
 
     def _on_datagram(
-        self, peer: _Peer, header: Header, body: bytes, address: Address
+        self, peer: _Peer, header: EnvelopeHeader, body: bytes, address: Address
     ) -> list[bytes]:
         session = peer.session
         ours = header.peer_session == peer.own_session
@@ -218,7 +222,7 @@ class Endpoint:
 
     def _shake(self, peer: _Peer, address: Address, echo: int) -> None:
         peer_session = peer.session.peer_session if peer.session else 0
-        header = Header(Kind.HANDSHAKE, self._id, peer.own_session, peer_session)
+        header = EnvelopeHeader(Kind.HANDSHAKE, self._id, peer.own_session, peer_session)
         body = self._encode(Handshake(peer.nonce, echo))
         self._outbox.append((self._seal.wrap(header, body, peer.id), address))
 
@@ -228,7 +232,7 @@ class Endpoint:
         assert peer.address is not None
         peer.counter += 1
         session.owes_ack = False
-        header = Header(
+        header = EnvelopeHeader(
             kind,
             self._id,
             peer.own_session,

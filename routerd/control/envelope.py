@@ -16,6 +16,8 @@ MAX_BODY_BYTES = MAX_DATAGRAM_BYTES - _HEADER.size - _TAG_BYTES
 
 
 class Kind(IntEnum):
+    """What a control datagram carries."""
+
     HANDSHAKE = 0
     ONCE = 1
     """A message that is not retried, or no body at all: a bare acknowledgement."""
@@ -25,7 +27,9 @@ class Kind(IntEnum):
     """Reliable, and the message ends here."""
 
 
-class Header(NamedTuple):
+class EnvelopeHeader(NamedTuple):
+    """The fields that come before a control datagram's body."""
+
     kind: int
     sender: int
     """The sender's `name_id`."""
@@ -55,15 +59,15 @@ class Seal:
     def __init__(self, secret: bytes) -> None:
         self._key = blake2b(secret, digest_size=32, person=b"aggcast control").digest()
 
-    def wrap(self, header: Header, body: bytes, receiver: int) -> bytes:
+    def wrap(self, header: EnvelopeHeader, body: bytes, receiver: int) -> bytes:
         content = _HEADER.pack(MAGIC, VERSION, *header) + body
         return content + self._tag(content, receiver)
 
-    def unwrap(self, datagram: bytes, receiver: int) -> tuple[Header, bytes]:
+    def unwrap(self, datagram: bytes, receiver: int) -> tuple[EnvelopeHeader, bytes]:
         if not _HEADER.size + _TAG_BYTES <= len(datagram) <= MAX_DATAGRAM_BYTES:
             raise RefusedDatagramError("malformed")
         magic, version, *fields = _HEADER.unpack_from(datagram)
-        header = Header._make(fields)
+        header = EnvelopeHeader._make(fields)
         if magic != MAGIC or version != VERSION or header.kind > Kind.END:
             raise RefusedDatagramError("malformed")
         content, tag = datagram[:-_TAG_BYTES], datagram[-_TAG_BYTES:]

@@ -14,6 +14,8 @@ _Key = tuple[int, bool]
 
 
 class HostJoins:
+    """Sends each host's JOIN to the manager, and passes on the answer."""
+
     def __init__(self, send: Callable[[Join | Leave], None], rng: Random) -> None:
         self._send = send
         self._standing: dict[_Key, int] = {}

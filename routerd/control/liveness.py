@@ -26,6 +26,8 @@ class _Watch:
 
 
 class Liveness:
+    """Which peers are alive, and when to ask one for a hello."""
+
     def __init__(self, interval: float) -> None:
         self.interval = interval
         self._alive: dict[str, _Watch] = {}

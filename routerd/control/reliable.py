@@ -23,7 +23,9 @@ class Piece:
     tries: int = 0
 
 
-class Sender:
+class ReliableSender:
+    """Cuts messages into datagrams, and repeats them until they are acknowledged."""
+
     def __init__(self) -> None:
         self._queue: deque[Iterator[tuple[Kind, bytes]]] = deque()
         self._unconfirmed: dict[int, Piece] = {}
@@ -73,7 +75,9 @@ class Sender:
         return self._next - next(iter(self._unconfirmed), self._next) < WINDOW
 
 
-class Receiver:
+class ReliableReceiver:
+    """Puts datagrams back in order, and into whole messages."""
+
     def __init__(self) -> None:
         self.expected = 0
         self._early: dict[int, tuple[int, bytes]] = {}

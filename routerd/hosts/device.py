@@ -51,15 +51,14 @@ class NamedDevice:
         self.ethernet.socket.close()
 
     def news(self) -> tuple[bool, bool]:
-        return self.netlink.news(self._name, self.ethernet.number)
+        return self.netlink.news(self._name, self.device)
 
     def refresh(self) -> bool:
         """Look again, and say whether the link was broken meanwhile, however briefly."""
         before, self.port = self.device, None
         try:
             self.device = device = self.netlink.device(self._name)
-            replaced = device is not None and self.ethernet.number not in (0, device.number)
-            if replaced or self.moved:
+            if (device and self.ethernet.has_lost(device)) or self.moved:
                 old = self.netlink, self.ethernet.socket
                 self._open()
                 for each in old:
@@ -85,7 +84,12 @@ class NamedDevice:
             self.trouble = f"interface {self._interface!r} has no carrier; check its other end"
         else:
             own = (each for number, each in addresses if number == device.number)
-            self.port = Port(device.station, device.mtu, (*self._settings.addresses, *own))
+            self.port = Port(device.station, self._mtu(device), (*self._settings.addresses, *own))
+
+    def _mtu(self, device: Device) -> int:
+        """A veth drops what exceeds the MTU of its other end."""
+        peer = self.netlink.device("", *device.peer) if device.peer else None
+        return min(device.mtu, peer.mtu) if peer else device.mtu
 
     def _objection(self, device: Device | None) -> str:
         interface = repr(self._interface)

@@ -37,7 +37,7 @@ Listener = Callable[[int, IpPacket], None]
 
 
 @dataclass(slots=True)
-class _Join:
+class _SharedJoin:
     users: dict[User, Listener | None] = field(default_factory=dict)
     in_effect: bool = False
 
@@ -62,7 +62,7 @@ class Edge:
         self._wake = wake
         self._router = router
         self._send = send
-        self._joins: dict[tuple[int, bool], _Join] = {}
+        self._joins: dict[tuple[int, bool], _SharedJoin] = {}
         self._sending = False
         self._sender: Listener | None = None
 
@@ -75,7 +75,7 @@ class Edge:
         """With a listener the user receives; with none it sends."""
         key = group, listener is None
         first = key not in self._joins
-        join = self._joins.setdefault(key, _Join())
+        join = self._joins.setdefault(key, _SharedJoin())
         join.users[user] = listener
         if first:
             self._router.join_for_hosts(*key, partial(self._answered, *key))

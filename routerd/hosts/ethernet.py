@@ -59,8 +59,7 @@ class EthernetSocket:
         for option in (socket.SO_RCVBUF, socket.SO_SNDBUF, _SO_RCVBUFFORCE, _SO_SNDBUFFORCE):
             with suppress(OSError):
                 self.socket.setsockopt(socket.SOL_SOCKET, option, _BUFFER_BYTES)
-        self.number = 0
-        """Of the interface that it is bound to."""
+        self._bound = False
         self._station = b""
         self._buffer = memoryview(bytearray(_LONGEST_FRAME))
 
@@ -70,13 +69,17 @@ class EthernetSocket:
         program = array("B", _filter(device.number, unicast, kernel_addresses))
         pointer = struct.pack("HP", len(program) // 8, program.buffer_info()[0])
         self.socket.setsockopt(socket.SOL_SOCKET, _SO_ATTACH_FILTER, pointer)
-        if not self.number:
+        if not self._bound:
             self.socket.bind((device.name, _EVERY_PROTOCOL))
             # A snooping bridge passes up all its multicast only while it is promiscuous.
             mode = _PACKET_MR_PROMISC if device.kind == "bridge" else _PACKET_MR_ALLMULTI
             request = struct.pack("iHH8x", device.number, mode, 0)
             self.socket.setsockopt(_SOL_PACKET, _PACKET_ADD_MEMBERSHIP, request)
-            self.number = device.number
+            self._bound = True
+
+    def has_lost(self, device: Device) -> bool:
+        """Whether its interface has gone, though another may have the same name and number."""
+        return self._bound and self.socket.getsockname()[0] != device.name
 
     def receive(self) -> EthernetFrame | None:
         """None if nothing waits. A frame that was lost in the reading raises BadPacketError."""

@@ -10,7 +10,7 @@ import msgpack
 from aiohttp import WSCloseCode, web
 
 from routerd import addresses
-from routerd.attachment import Attachment, Attachments, new_socket
+from routerd.attachment import AttachedProgram, Attachments, new_socket
 from routerd.hosts.edge import Edge
 from routerd.hosts.formats.header import UDP, BadPacketError, IpHeader, IpPacket
 from routerd.hosts.formats.udp import MAX_UDP_PAYLOAD, Udp, read_udp, udp_packet
@@ -25,7 +25,7 @@ _DATAGRAMS_PER_TURN = 64
 
 
 class _Program:
-    def __init__(self, attachment: Attachment, edge: Edge) -> None:
+    def __init__(self, attachment: AttachedProgram, edge: Edge) -> None:
         self.attachment = attachment
         self.in_effect = False
         self._ledger = edge.ledger
@@ -48,6 +48,7 @@ class Gateway:
         self._receivers: dict[int, dict[_Program, int]] = {}
         """Group → each program that receives it, and the port that it wants or 0 for all."""
         self._reassembler = Reassembler(lambda now: self._ledger.drop("incomplete", 0, now))
+        self._expiry: asyncio.TimerHandle | None = None
         self._ids = count(randrange(1 << 16))
         self._senders = count()
 
@@ -97,10 +98,17 @@ class Gateway:
         self._edge.reverse_paths.admits(FROM_GATEWAY, header, time.monotonic())
         self._edge.send(udp_packet(header, udp))
 
+    def _expire(self) -> None:
+        """Count incomplete datagrams even if nothing more arrives."""
+        self._reassembler.expire(time.monotonic())
+        later = asyncio.get_running_loop().call_later
+        self._expiry = later(1, self._expire) if self._reassembler.held_bytes else None
+
     def _deliver(self, router: int, piece: IpPacket) -> None:
         group, now = piece.header.destination, time.monotonic()
         packet = self._reassembler.add(router, piece, now)
         if packet is None:
+            self._expiry = self._expiry or asyncio.get_running_loop().call_later(1, self._expire)
             return
         try:
             if packet.header.protocol != UDP:

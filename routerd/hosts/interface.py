@@ -107,7 +107,7 @@ class Interface:
             self._take(frame, now)
         if now >= self._upkeep_at:
             self._upkeep_at = now + _UPKEEP_INTERVAL
-            self._upkeep()
+            self._upkeep(now)
         if now >= self.segment.deadline:
             self.segment.poll(now)
         self.unicast.neighbours.poll(now)
@@ -138,7 +138,8 @@ class Interface:
                 if addresses.is_multicast(group) and not addresses.is_link_local(group):
                     self._ledger.drop("own_machine", group, now)
 
-    def _upkeep(self) -> None:
+    def _upkeep(self, now: float) -> None:
+        self.unicast.reassembler.expire(now)
         self.count_overflows()
         if self.device.moved:
             self._refresh(was_down=True)

@@ -90,7 +90,10 @@ class HostMembership:
             if due:
                 timers = advertiser.interval, round(settings.query_interval), settings.robustness
                 self._send(format.advertisement(querier.address, *timers))
-            queries = querier.poll(now) + [querier.urgent_query()] * ask_again
+            queries = querier.poll(now)
+            # Linux's bridge would yield to a query from 0.0.0.0, just as we have yielded to it.
+            if ask_again and (querier.address or querier.rival is None):
+                queries.append(querier.urgent_query())
             for query in [] if self.silent else queries:
                 for packet in format.query_packets(query, querier.address):
                     self._ledger.igmp[f"{counted}query_sent"] += 1

@@ -1,6 +1,6 @@
 """What Linux says about one interface, and word of each change to it, over rtnetlink (RFC 3549).
 
-pyroute2 does this and much more, but importing it would make each router far larger.
+pyroute2 does this and much more, but importing it costs each router 5 MB and a slower start.
 """
 
 import errno
@@ -8,6 +8,7 @@ import os
 import socket
 import struct
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import NamedTuple
 
 from routerd.hosts.port import InterfaceAddress
@@ -19,19 +20,14 @@ _ROUTE = struct.Struct("=BB10x")
 _ATTRIBUTE = struct.Struct("=HH")
 _NUMBER = struct.Struct("=i")
 
-_ERROR, _DONE, _NEW_LINK, _DELETE_LINK, _GET_LINK, _GET_ADDRESS, _GET_ROUTE = (
-    2,
-    3,
-    16,
-    17,
-    18,
-    22,
-    26,
-)
+_ERROR, _DONE, _NEW_LINK, _DELETE_LINK = 2, 3, 16, 17
+_GET_LINK, _GET_ADDRESS, _GET_ROUTE = 18, 22, 26
 _REQUEST, _DUMP = 1, 0x300
 _EVENT_GROUPS = sum(1 << group - 1 for group in (1, 5, 9, 24, 25))
 """Links, and the addresses and settings of IPv4 and IPv6."""
 _STATION, _NAME, _MTU, _MASTER, _LINK_INFO, _FAMILIES, _CARRIER_CHANGES = 1, 3, 4, 10, 18, 26, 35
+_PEER, _PEER_NAMESPACE, _TARGET_NAMESPACE = 5, 37, 46
+_SOL_NETLINK, _LISTEN_TO_ALL_NAMESPACES = 270, 8
 _KIND, _MASTER_KIND = 1, 4
 _PEER_ADDRESS, _LOCAL_ADDRESS = 1, 2
 _SETTINGS = {socket.AF_INET: 1, socket.AF_INET6: 2}
@@ -57,6 +53,8 @@ class Device(NamedTuple):
     master_kind: str
     forwards: tuple[bool, bool]
     """Whether the kernel forwards the IPv4 and the IPv6 unicast that arrives here."""
+    peer: tuple[int, int | None] | None
+    """The number of a veth's other end, and the id of its namespace if that is another."""
 
 
 class Netlink:
@@ -67,33 +65,46 @@ class Netlink:
         self.events = socket.socket(socket.AF_NETLINK, socket.SOCK_RAW, socket.NETLINK_ROUTE)
         self.events.setblocking(False)
         self.events.bind((0, _EVENT_GROUPS))
+        with suppress(OSError):  # it needs privileges, and serves only to follow a veth's peer
+            self.events.setsockopt(_SOL_NETLINK, _LISTEN_TO_ALL_NAMESPACES, 1)
 
     def close(self) -> None:
         self._requests.close()
         self.events.close()
 
-    def news(self, name: str, number: int) -> tuple[bool, bool]:
+    def news(self, name: str, known: Device | None) -> tuple[bool, bool]:
         """Whether an interface may have changed since the last call, and whether it was down."""
         changed = was_down = False
         while True:
             try:
-                data = self.events.recv(_BUFFER_BYTES)
+                data, origin, *_ = self.events.recvmsg(_BUFFER_BYTES, socket.CMSG_SPACE(4))
             except BlockingIOError:
                 return changed, was_down
             except OSError:  # the socket's buffer overflowed, so anything may have happened
                 changed = was_down = True
                 continue
+            namespace = _number(origin[0][2]) if origin else None
             for kind, body in _messages(data):
                 if kind not in (_NEW_LINK, _DELETE_LINK):
+                    changed |= namespace is None
+                    continue
+                device = _device(body)
+                if known and (device.number, namespace) == known.peer:
                     changed = True
-                elif (device := _device(body)).number == number or device.name == name:
+                elif namespace is None and (
+                    device.name == name or (known and device.number == known.number)
+                ):
                     changed, was_down = True, was_down or not device.running
 
-    def device(self, name: str = "", number: int = 0) -> Device | None:
-        """By name or by number."""
+    def device(
+        self, name: str = "", number: int = 0, namespace: int | None = None
+    ) -> Device | None:
+        """By name or by number. `namespace` is another's id, as in `Device.peer`."""
         request = _LINK.pack(0, 0, number, 0)
         if name:
             request += _attribute(_NAME, os.fsencode(name) + b"\0")
+        if namespace is not None:
+            request += _attribute(_TARGET_NAMESPACE, _NUMBER.pack(namespace))
         try:
             return _device(self._ask(_GET_LINK, 0, request)[0])
         except OSError:
@@ -165,10 +176,12 @@ def _device(body: bytes) -> Device:
         bool(_number(_attributes(families.get(family, b"")).get(kind)))
         for family, kind in _SETTINGS.items()
     )
+    namespace = _number(fields[_PEER_NAMESPACE]) if _PEER_NAMESPACE in fields else None
+    kind = _text(info.get(_KIND))
     return Device(
         number=number,
         name=_text(fields.get(_NAME)),
-        kind=_text(info.get(_KIND)),
+        kind=kind,
         ethernet=hardware == _ETHERNET,
         up=bool(flags & _UP),
         running=flags & (_UP | _RUNNING) == _UP | _RUNNING,
@@ -178,6 +191,7 @@ def _device(body: bytes) -> Device:
         master=_number(fields.get(_MASTER)),
         master_kind=_text(info.get(_MASTER_KIND)),
         forwards=(ipv4, ipv6),
+        peer=(_number(fields.get(_PEER)), namespace) if kind == "veth" else None,
     )
 
 

@@ -20,7 +20,7 @@ _CATCH_UP_PACKETS = 8
 
 
 @dataclass(slots=True)
-class _Flow:
+class _Sending:
     heard: float
     in_effect: bool = False
     refused_until: float = 0.0
@@ -34,7 +34,7 @@ class Senders:
         self._edge = edge
         self._timeout = timeout
         self._own_listener = own_listener
-        self._flows: dict[int, _Flow] = {}
+        self._flows: dict[int, _Sending] = {}
         self._held: dict[int, deque[tuple[float, IpPacket]]] = {}
         self._held_bytes = 0
         self._sweep_at = 0.0
@@ -46,7 +46,7 @@ class Senders:
             if len(self._flows) >= MAX_GROUPS:
                 ledger.drop("limit", 0, now)
                 return
-            flow = self._flows[group] = _Flow(now)
+            flow = self._flows[group] = _Sending(now)
             self.deadline = min(self.deadline, now + _SWEEP_INTERVAL)
             self._edge.join(group, self, None)
         flow.heard = now

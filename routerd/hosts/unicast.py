@@ -44,7 +44,7 @@ class UnicastRouter:
         self._backbone = backbone
         self._ledger = ledger
         self._transmit = transmit
-        self._reassembler = Reassembler(lambda now: ledger.drop("incomplete", 0, now))
+        self.reassembler = Reassembler(lambda now: ledger.drop("incomplete", 0, now))
         self._errors_from = 0.0
         segment.on_discovery = self._on_discovery
 
@@ -142,7 +142,7 @@ class UnicastRouter:
 
     def _answer(self, piece: IpPacket, now: float, station: bytes = b"") -> None:
         """The router itself answers `ping`, and nothing else."""
-        if packet := self._reassembler.add(0, piece, now):
+        if packet := self.reassembler.add(0, piece, now):
             if reply := icmp.echo_reply(packet):
                 self._reply(reply, station, now)
             else:

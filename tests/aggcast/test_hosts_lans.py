@@ -3,16 +3,20 @@
 Routers A, B and C hang off X. Each test plugs them into LANs of its own.
 """
 
+import fcntl
 import select
 import socket
+import struct
 import subprocess
 import time
 from itertools import count
+from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
 
 from aggcast import Lab, LabError, Scenario
+from routerd.hosts.namespace import inside
 from tests.aggcast.applications import PATIENCE, at, line
 from tests.aggcast.commands import wait_until
 from tests.aggcast.wires import PORT, Host, Wires, data_for, ip, need_namespaces, sysctl, waiting
@@ -21,7 +25,7 @@ from topologies.model import Link, Router, Topology
 
 pytestmark = [pytest.mark.live, pytest.mark.slow]
 
-SO_NO_CHECK = 11
+SO_NO_CHECK, TUNSETIFF, TAP_WITH_VNET_HEADER = 11, 0x400454CA, 0x5002
 QUERYING = (
     "mcast_snooping 1 mcast_querier 1 mcast_query_use_ifaddr 1 mcast_query_interval 100 "
     "mcast_startup_query_interval 50 mcast_query_response_interval 50"
@@ -265,7 +269,7 @@ def test_one_of_two_routers_forwards_under_a_foreign_querier_or_with_no_addresse
     for router, address in zip("AB", addresses, strict=True):
         net.plug(router, switch, address)
     talk = Conversation(net.wires.plug(switch, "10.1.0.3"), net.east, net.group)
-    wait_until(lambda: {at(net.lab, router).role for router in "AB"} == {"listener", "standby"})
+    wait_until(lambda: [at(net.lab, router).role for router in "AB"].count("standby") == 1)
     wait_until(talk.works)
     wait_until(talk.is_exact)
 
@@ -297,6 +301,35 @@ def test_traffic_resumes_after_quick_flaps_of_either_end_behind_a_snooping_switc
         flapped_at = time.monotonic()
         wait_until(talk.works)
         assert time.monotonic() - flapped_at < PATIENCE / 2
+
+
+def test_an_interface_that_leaves_the_namespace_and_returns_is_taken_up(net):
+    own, switch = net.places["A"], net.wires.switch()
+    net.plug("A", switch, None)
+    ip(own, f"link set eth0 netns {(away := net.wires.namespace())}")
+    ip(away, f"link set eth0 netns {own}")
+    ip(own, "link set eth0 up")
+    wait_until(Conversation(net.wires.plug(switch, "10.1.0.2"), net.east, net.group).works)
+
+
+def test_a_frame_that_the_kernel_cannot_hand_over_is_counted_and_the_next_is_read(net):
+    """Every kernel fails at a batch of UDP fragments as 6.1 does at a batch of UDP segments."""
+    with inside(net.places["A"]):
+        tap = Path("/dev/net/tun").open("r+b", buffering=0)  # noqa: SIM115
+    with tap:
+        fcntl.ioctl(tap, TUNSETIFF, struct.pack("16sH22x", b"eth0", TAP_WITH_VNET_HEADER))
+        ip(net.places["A"], "link set eth0 up")
+        receiver = net.east.receiver(net.group)
+        wait_until(
+            lambda: at(net.lab, "A").role != "down" and net.group in at(net.lab, "C").receiving
+        )
+        ethernet = bytes.fromhex("01005e020101 020000000002 0800")
+        batch = struct.pack("=BBHHHH", 1, 3, 42, 1000, 34, 6)
+        tap.write(batch + ethernet + plain.udp("10.1.0.2", net.group, bytes(3000)))
+        tap.write(bytes(10) + ethernet + plain.udp("10.1.0.2", net.group, b"next"))
+        assert receiver.recv(99) == b"next"
+        assert at(net.lab, "A").drops.get("unreadable") == 1
+        assert "tx-udp-segmentation off" in notices(net, "A")
 
 
 def test_a_namespace_that_is_made_anew_is_taken_up(net):

@@ -88,14 +88,16 @@ def test_ping_is_told_why_it_gets_no_answer(lab, flags, answer):
 
 @both
 def test_the_path_mtu_is_discovered(lab, net, east):
-    edge, _, name = at(lab, "C").interface.partition("/")
-    ip(edge, f"link set {name} mtu 1300")
+    """The link's MTU is lowered at the router's end for IPv4, and at the host's for IPv6."""
+    place, name = (
+        at(lab, "C").interface.split("/") if east == EAST else (net.east.namespace, "eth0")
+    )
+    ip(place, f"link set {name} mtu 1300")
     try:
         wait_until(lambda: re.search(r"mtu ?= ?1300", run(lab, "A", f"ping -c1 -W1 -s1400 {east}")))
-        ip(net.west.namespace, "route flush cache")
         transfer(net, east)
     finally:
-        ip(edge, f"link set {name} mtu 1500")
+        ip(place, f"link set {name} mtu 1500")
         run(lab, "A", "ip -6 route flush cache")
         run(lab, "A", "ip -4 route flush cache")
 
@@ -107,6 +109,12 @@ def test_a_cut_link_stops_unicast_even_to_a_routers_own_address(lab):
     finally:
         lab.set_link("B", "C", cut=False)
     assert " 1 received" in ping(lab, EAST)
+
+
+def test_a_router_that_restarts_learns_the_others_subnets_again(lab):
+    lab.stop_router("C")
+    lab.start_router("C")
+    wait_until(lambda: " 1 received" in run(lab, "A", f"ping -c 1 -W 1 {EAST}"))
 
 
 def test_a_multicast_query_is_answered_by_unicast(lab, net):

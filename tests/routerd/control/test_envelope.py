@@ -4,11 +4,17 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from routerd.control.envelope import MAX_BODY_BYTES, Header, Kind, RefusedDatagramError, Seal
+from routerd.control.envelope import (
+    MAX_BODY_BYTES,
+    EnvelopeHeader,
+    Kind,
+    RefusedDatagramError,
+    Seal,
+)
 
 SEAL = Seal(b"the secret of one lab")
 NUMBER = st.integers(0, 2**64 - 1)
-HEADERS = st.builds(Header, st.sampled_from(Kind), *[NUMBER] * 6, st.integers(0, 2**32 - 1))
+HEADERS = st.builds(EnvelopeHeader, st.sampled_from(Kind), *[NUMBER] * 6, st.integers(0, 2**32 - 1))
 
 
 @given(HEADERS, st.binary(max_size=MAX_BODY_BYTES), NUMBER)
@@ -21,7 +27,7 @@ def test_only_the_receiver_with_the_secret_opens_it(header, body, receiver):
 
 
 def test_every_bit_and_every_length_matters():
-    datagram = SEAL.wrap(Header(Kind.END, 1, 2, 3, 4), b"body", 9)
+    datagram = SEAL.wrap(EnvelopeHeader(Kind.END, 1, 2, 3, 4), b"body", 9)
     number, size = int.from_bytes(datagram), len(datagram)
     flipped = [(number ^ 1 << bit).to_bytes(size) for bit in range(8 * size)]
     for spoilt in [*flipped, *(datagram[:length] for length in range(size)), datagram + b"\0"]:
@@ -30,7 +36,7 @@ def test_every_bit_and_every_length_matters():
 
 
 def test_the_largest_datagram_fits_an_ethernet_frame_and_a_larger_one_is_refused():
-    header = Header(Kind.END, 1, 2, 3)
+    header = EnvelopeHeader(Kind.END, 1, 2, 3)
     assert len(SEAL.wrap(header, bytes(MAX_BODY_BYTES), 9)) + 20 + 8 <= 1500
     with pytest.raises(RefusedDatagramError, match="malformed"):
         SEAL.unwrap(SEAL.wrap(header, bytes(MAX_BODY_BYTES + 1), 9), 9)

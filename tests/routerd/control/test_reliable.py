@@ -8,11 +8,11 @@ import pytest
 
 from routerd.control.codec import MAX_MESSAGE_BYTES
 from routerd.control.envelope import MAX_BODY_BYTES, Kind
-from routerd.control.reliable import WINDOW, Receiver, Sender
+from routerd.control.reliable import WINDOW, ReliableReceiver, ReliableSender
 
 
 def transfer(messages, rng, loss):
-    sender, receiver = Sender(), Receiver()
+    sender, receiver = ReliableSender(), ReliableReceiver()
     sender.add(messages)
     pieces, acks, received = [], [], []
 
@@ -50,7 +50,7 @@ def test_an_oversized_message_comes_empty_and_harms_no_other():
 
 
 def test_a_silent_peer_costs_one_window_and_ever_fewer_retries():
-    sender, drawn = Sender(), count()
+    sender, drawn = ReliableSender(), count()
     sender.add(b"%d" % number for number in drawn)
     times = []
     while len(times) < 12:
@@ -61,6 +61,6 @@ def test_a_silent_peer_costs_one_window_and_ever_fewer_retries():
 
 
 def test_a_piece_beyond_the_window_is_not_kept():
-    receiver = Receiver()
+    receiver = ReliableReceiver()
     assert receiver.accept(WINDOW, Kind.END, b"early") == []
     assert receiver.early == 0
