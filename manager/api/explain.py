@@ -67,6 +67,8 @@ def explain(controller: Controller, group: Group) -> GroupDetail:
 def _why_unplaced(controller: Controller, group: Group) -> str:
     if group.address not in controller.groups:
         return "the manager is still waiting for its routers, and has not placed it yet"
+    if controller.rebuilding:
+        return "the manager is placing all groups anew, and has not come to this one"
     if any(group.members & controller.routes.reachable[s] & ~(1 << s) for s in group.sources):
         return "its first source is cut off from every member, so the others use tunnels"
     return "none of its packets needs to cross a link"

@@ -47,6 +47,7 @@ class Handlers:
             scheme=controller.choice.name,
             groups=len(self._manager.membership.addresses()),
             converged=self._manager.converged,
+            repairing=controller.repairing and not self._manager.errors.halted,
             error=self._manager.errors.latest,
             failed=self._manager.errors.unresolved,
             degraded_groups=sum(p.degraded for p in controller.state.placements.values()),

@@ -249,6 +249,7 @@ class Status(BaseModel, frozen=True):
     scheme: str
     groups: int
     converged: bool
+    repairing: bool = Field(default=False, description="Trees are being moved after a failure.")
     error: str | None = Field(default=None, description="The latest exception in the manager.")
     failed: bool = Field(
         default=False, description="No change has succeeded since `error`, so it is not converged."

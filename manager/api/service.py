@@ -1,7 +1,6 @@
 """The manager core as coroutines see it: durable changes, waiting, and questions to routers."""
 
 import asyncio
-import gc
 import logging
 import time
 from collections.abc import Callable, Iterable, Sequence
@@ -27,6 +26,9 @@ from topologies.model import Impairment, Topology
 MAX_WAITING_CHANGES = 1000
 _PATIENCE = 300.0
 _LINK_PATIENCE_HELLOS = 40
+_FEW_GROUPS = 1000
+"""A report on more takes so long that a request gets the one before."""
+_FIGURES_PATIENCE = 0.1
 _CONVERGENCE_BUCKETS = (0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60)
 
 log = logging.getLogger(__name__)
@@ -76,9 +78,11 @@ class Service:
         self._waiters: dict[asyncio.Future[None], Callable[[], bool]] = {}
         self._refused: set[int] = set()
         """The addresses whose rows hold a change that was refused afterwards."""
-        self._scheme = manager.controller.scheme
+        self.after_turn: Callable[[float, bool], None] = lambda now, converged: None
         self._diverged_at: float | None = None
-        self._figures: tuple[object, asyncio.Future[Report]] | None = None
+        self._figures: Report | None = None
+        self._figuring: asyncio.Future[Report] | None = None
+        self._figured_version: object = None
         control.after_turn = self._after_turn
         for a, b, cut, impairment in store.setting("links") or ():
             pair = self._pair(a, b)
@@ -188,11 +192,13 @@ class Service:
         return {index: tables_from(parts) for index, parts in (await self.ask(m.Resync)).items()}
 
     async def measured_report(self) -> Report:
+        await self._repaired()
         tables = await self.read_tables()
         return await self._report(Snapshot(self.manager.controller, tables, self.traffic_rate))
 
     async def link_traffic(self) -> LinkTraffic:
         """The loads that the desired state should cause."""
+        await self._repaired()
         snapshot = Snapshot(self.manager.controller, rate=self.traffic_rate)
         return replace(await asyncio.to_thread(snapshot.link_traffic), topology=self.network())
 
@@ -203,14 +209,35 @@ class Service:
         return replace(self.topology, links=tuple(links))
 
     async def figures(self) -> Report:
-        """The report on the desired state, which is cheap to ask for again and again."""
+        """The report on the desired state, which is cheap to ask for again and again.
+
+        With many groups, or during a repair, it may be the one from a moment ago.
+        """
         controller, state = self.manager.controller, self.manager.controller.state
         changes = self.manager.reconciler.ticket, state.entry_changes, controller.rejected_joins
         version = changes, self.traffic_rate, list(self.manager.fleet.links.values())
-        if self._figures is None or (self._figures[0] != version and self._figures[1].done()):
-            report = self._report(Snapshot(controller, rate=self.traffic_rate))
-            self._figures = version, asyncio.ensure_future(report)
-        return await asyncio.shield(self._figures[1])
+        many = len(controller.groups) > _FEW_GROUPS
+        busy = controller.repairing or (many and bool(self.manager.reconciler.backlog))
+        idle = self._figuring is None or self._figuring.done()
+        if self._figuring is None or (idle and not busy and version != self._figured_version):
+            self._figuring = asyncio.ensure_future(self._figure())
+            self._figured_version = version
+        if many and self._figures is not None:
+            await asyncio.wait([self._figuring], timeout=_FIGURES_PATIENCE)
+            return self._figuring.result() if self._figuring.done() else self._figures
+        return await asyncio.shield(self._figuring)
+
+    async def _figure(self) -> Report:
+        await self._repaired()
+        self._figures = await self._report(
+            Snapshot(self.manager.controller, rate=self.traffic_rate)
+        )
+        return self._figures
+
+    async def _repaired(self) -> None:
+        """Figures from the middle of a repair would pass for its result."""
+        manager = self.manager
+        await self.until(lambda: not manager.controller.repairing or manager.errors.halted)
 
     async def _report(self, snapshot: Snapshot) -> Report:
         report = await asyncio.to_thread(snapshot.report)
@@ -243,11 +270,10 @@ class Service:
         for future, condition in self._waiters.items():
             if not future.done() and condition():
                 future.set_result(None)
-        if not self.manager.converged:
+        converged = self.manager.converged
+        self.after_turn(time.monotonic(), converged)
+        if not converged:
             self._diverged_at = self._diverged_at or time.monotonic()
         elif self._diverged_at is not None:
             self.convergence.observe(time.monotonic() - self._diverged_at)
             self._diverged_at = None
-            if self._scheme is not self.manager.controller.scheme:
-                self._scheme = self.manager.controller.scheme
-                gc.collect()  # the scheme from before a rebuild is large, old, and in a cycle

@@ -1,4 +1,4 @@
-"""When a scheme's background work may take its next step.
+"""When a repair, or a scheme's background work, may take its next step.
 
 A request needs several turns of the event loop. With a step in each turn it would wait for them
 all, so every step is followed by a rest, in proportion to the time that the step took.
@@ -11,9 +11,12 @@ _LONGEST_REST = 0.05
 
 
 class Background:
+    """Paces work that is done in steps, between which the manager serves requests."""
+
     def __init__(self) -> None:
+        self.least_rest = 0.0
         self.wanted = False
-        """Whether the scheme may have work to do."""
+        """Whether there may be work to do."""
         self.deadline = inf
         """The end of the present rest."""
         self._step_began: float | None = None
@@ -30,7 +33,8 @@ class Background:
     def poll(self, now: float) -> None:
         """The first call after a step tells how long it took."""
         if self._step_began is not None:
-            self.deadline = now + min(_REST * (now - self._step_began), _LONGEST_REST)
+            rest = min(_REST * (now - self._step_began), _LONGEST_REST)
+            self.deadline = now + max(rest, self.least_rest)
             self._step_began = None
         if now >= self.deadline:
             self.deadline = inf

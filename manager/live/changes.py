@@ -11,7 +11,7 @@ from topologies.errors import InputError
 from topologies.groups import MAX_MEMBERS, Group, format_address
 
 MAX_LIVE_GROUPS = 1_000_000
-_SLICE = 500
+_SLICE = 100
 
 
 class GroupChange(NamedTuple):
@@ -39,6 +39,8 @@ class Batch:
 
     changes: deque[Change]
     may_refuse: bool = True
+    single: bool = False
+    """Whether it is one change, which need not wait for a repair of other groups."""
     refusals: dict[int, str] = field(default_factory=dict)
     """Address → why its change was refused."""
     error: str = ""
@@ -56,6 +58,7 @@ class ChangeQueue:
         self._batches: deque[Batch] = deque()
         self._latest: tuple[Batch, Change] | None = None
         """The batch of the latest change, and what would undo that change."""
+        self._raised = False
         self._tried: Group | None = None
         """What the latest change made of its group."""
         self.on_change: Callable[[Batch, int, Group | None, Group | None], None] = _ignore
@@ -65,7 +68,8 @@ class ChangeQueue:
         return bool(self._batches)
 
     def add(self, changes: Iterable[Change], may_refuse: bool = True) -> Batch:
-        self._batches.append(Batch(deque(changes), may_refuse))
+        queued = deque(changes)
+        self._batches.append(Batch(queued, may_refuse, single=len(queued) == 1))
         return self._batches[-1]
 
     def apply_some(self, ticket: int) -> bool:
@@ -87,6 +91,9 @@ class ChangeQueue:
                     self._batches.popleft().ticket = ticket
             except RefusedError as refusal:
                 self._undo(str(refusal))
+            except BaseException:
+                self._raised = True
+                raise
         return True
 
     def abort(self, error: str, ticket: int) -> bool:
@@ -94,7 +101,8 @@ class ChangeQueue:
 
         Say whether there was such a change. The controller must then be rebuilt.
         """
-        if self._latest is None:
+        raised, self._raised = self._raised, False
+        if not (raised and self._latest):
             return False
         self._undo(error)
         batch = self._batches.popleft()

@@ -1,7 +1,8 @@
 """The live manager, free of I/O: given datagrams and the time, it says what to send.
 
 It first gathers the routers and adopts what they hold. From then on each turn follows the
-topology, applies queued changes, and lets the reconciler work.
+topology, takes a step of any repair, applies queued changes, and lets the reconciler work. Each
+of these is short, so that requests and the next failure are never kept waiting.
 """
 
 import logging
@@ -21,7 +22,6 @@ from manager.live.membership import Membership
 from manager.live.reconciler import Reconciler
 from manager.live.routing import Down, Routing
 from manager.live.subnets import SubnetRelay
-from manager.routes import Routes
 from manager.schemes import SchemeChoice
 from routerd.control import messages as m
 from routerd.control.endpoint import Datagram
@@ -33,8 +33,7 @@ from topologies.model import Topology
 _DRAIN_SECONDS = 0.3
 _LONGEST_PATH = 32
 """Links that a packet is assumed to cross, at most, to a core and again from it."""
-_ROUND_GROUPS = 2000
-"""Changes wait beyond this many, so that a bulk load reaches the routers evenly, not in floods."""
+_QUICK_STEPS = 4
 _SIGNALLING_TIMEOUT = 10.0
 _LABEL_GAP = 1 << 20, 1 << 22
 
@@ -62,7 +61,9 @@ class Manager:
         self.fleet = fleet = Fleet(topology, secret, rng)
         fleet.on_synced, fleet.on_message = self._on_synced, self._on_message
         joins = controller.scheme.router_joins
-        fleet.config = fleet.config._replace(multipath=joins.multipath, backtrack=joins.backtrack)
+        fleet.config = fleet.config._replace(
+            multipath=joins.multipath, backtrack=joins.backtrack, hashed=joins.hashed
+        )
         self.reconciler = Reconciler(controller, fleet, self._probe_rate, self.drain_time)
         self.reconciler.on_reject = self._on_reject
         self.on_router: Callable[[RemoteRouter], None] = lambda router: None
@@ -78,6 +79,7 @@ class Manager:
         self._hosts = HostRequests(topology, fleet, self.changes)
         self._subnets = SubnetRelay(fleet)
         self._must_rebuild = True
+        self.repair = Background()
         self._background = Background()
         self._improve_after = self._drained_after = 0
         self._signalling_deadline = inf
@@ -85,8 +87,8 @@ class Manager:
 
     @property
     def steady(self) -> bool:
-        """Whether the desired state suits the routers and links that are up."""
-        return self._routing.steady and not self._must_rebuild
+        """Whether the desired state is whole, and is for the routers and links that are up."""
+        return self._routing.steady and not (self._must_rebuild or self.controller.rebuilding)
 
     @property
     def converged(self) -> bool:
@@ -107,11 +109,19 @@ class Manager:
                 self.reconciler.deadline, self._signalling_deadline, self._background.deadline
             )
         fleet = self.fleet
-        return min(own, self._subnets.deadline, fleet.liveness.deadline, fleet.endpoint.deadline)
+        return min(
+            own,
+            self._subnets.deadline,
+            self.repair.deadline,
+            fleet.liveness.deadline,
+            fleet.endpoint.deadline,
+        )
 
     def confirmed(self, batch: Batch) -> bool:
         """Whether the routers have carried out a batch of changes."""
-        return batch.ticket is not None and self.steady and self.reconciler.finished(batch.ticket)
+        if batch.ticket is None or not self.steady:
+            return False
+        return self.reconciler.finished(batch.ticket, overtake=batch.single)
 
     def drain_time(self) -> float:
         """How long a packet that has just left its ingress may stay in the network."""
@@ -138,6 +148,7 @@ class Manager:
     def _turn(self, now: float) -> None:
         self.fleet.poll(now)
         self._routing.poll(now)
+        self.repair.poll(now)
         self._subnets.poll(now)
         if self.errors.halted:
             self._hosts.feed()
@@ -146,8 +157,12 @@ class Manager:
             self.errors.unresolved = self.errors.halted
         if self._routing.steady and not self.errors.halted:
             if self._must_rebuild or self.down != self._routing.down:
-                self._rebuild()
-            self._work(now)
+                self._begin_repair()
+            if self._may_repair():
+                self._repair_some(now)
+            if not self.controller.rebuilding:
+                self._work(now)
+            self._more_to_do |= self._may_repair()
         if self.expectations:
             self.expectations.poll(now, self.confirmed, self.converged)
 
@@ -157,20 +172,24 @@ class Manager:
         That happens at once if a change was to blame, since it is taken back. Otherwise the same
         exception would only come again, so it waits until a group or the topology changes.
         """
-        taken_back = self.changes.abort(self.errors.record(error), self.reconciler.ticket)
+        cause = self.errors.record(error)
+        taken_back = self.changes.abort(cause, self.reconciler.ticket)
         self.errors.unresolved, self.errors.halted = True, not taken_back
         self.gathering = self._must_rebuild = True
         self._more_to_do = taken_back
 
     def _on_change(self, batch: Batch, address: int, old: Group | None, new: Group | None) -> None:
         self.errors.unresolved = False
+        if batch.single:
+            self.reconciler.backlog.urgent.add(address)
         if self.expectations:
             self.expectations.follow(batch, address, old, new)
 
     def _work(self, now: float) -> None:
+        """Users' changes go first. While the next round is full, nothing is added to it."""
         self._hosts.feed()
         self._background.poll(now)
-        held_back = self._round_is_full
+        held_back = self.reconciler.is_full
         if not held_back and self.changes.apply_some(self.reconciler.ticket):
             self._more_to_do = self._background.wanted = True
         elif self._may_improve():
@@ -178,21 +197,27 @@ class Manager:
         self.reconciler.poll(now)
         self._signal(now)
         self._hosts.answer(self.confirmed)
-        self._more_to_do |= self._may_improve() or (held_back and not self._round_is_full)
+        self._more_to_do |= self._may_improve() or (held_back and not self.reconciler.is_full)
 
-    @property
-    def _round_is_full(self) -> bool:
-        return len(self.controller.state.changed_groups) >= _ROUND_GROUPS
+    def _may_repair(self) -> bool:
+        return self.repair.ready and (self.controller.rebuilding or not self.reconciler.is_full)
 
-    def _rebuild(self) -> None:
+    def _repair_some(self, now: float) -> None:
+        """Steps that change nothing are quick, so several of them share a turn."""
+        for _ in range(_QUICK_STEPS):
+            if not self.controller.repair_some() or self.reconciler.backlog.recent_changes:
+                break
+        self.repair.stepped(now, self.controller.repairing)
+
+    def _begin_repair(self) -> None:
         self.down = self._routing.down
         log.info("down: %d links and %d routers", len(self.down[0]), len(self.down[1]))
         if self.gathering:
             self._adopt()
         else:
-            self.controller.reroute(*self.down)
+            self.controller.begin_reroute(self._routing.routes)
         self.gathering, self._must_rebuild = self._routing.gathering, False
-        self._background.wanted = True
+        self.repair.wanted = self._background.wanted = True
         self._signalling_deadline = inf
 
     def _adopt(self) -> None:
@@ -200,12 +225,12 @@ class Manager:
         self._hosts.adopt(self.membership)
         groups = map(self.membership.group, self.membership.addresses())
         controller.groups = {group.address: group for group in groups if group}
-        controller.routes = Routes(controller.topology, *self.down)
+        controller.routes = self._routing.routes
         held = [router.held.labels if router.held else {} for router in routers]
         if self.down[1] and any(held):  # a router that is out of touch may use higher labels
             highest = max(controller.state.last_label, *(max(h, default=0) for h in held))
             controller.state.last_label = highest + self._rng.randrange(*_LABEL_GAP)
-        controller.rebuild(held, self._held_ingress)
+        controller.begin_rebuild(held, self._held_ingress)
 
     def _held_ingress(self, group: Group) -> dict[int, Branches]:
         tables = {source: self.fleet.routers[source].held for source in group.sources}

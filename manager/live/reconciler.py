@@ -17,11 +17,12 @@ from math import inf
 from typing import Any
 
 from manager.controller import Controller
+from manager.live.backlog import Backlog, entries_reached
 from manager.live.fleet import Fleet, RemoteRouter, Replies
 from manager.state import tunnels
 from routerd.control import messages as m
 from routerd.control.codec import batches, row_size
-from routerd.tables import DELIVER, Branch, Branches, Ingress, Tables
+from routerd.tables import Branch, Branches, Ingress, Tables
 from topologies.groups import Group, mask_of, routers_in
 
 _Rows = defaultdict[int, list[tuple[int, Any]]]
@@ -33,8 +34,10 @@ class _Round:
     ticket: int
     """The oldest ticket whose change this round carries."""
     groups: set[int]
+    urgent: set[int]
     old_entries: list[Branch] = field(default_factory=list)
     ingress: _Rows = field(default_factory=partial(defaultdict, list))
+    from_backlog: bool = False
     must_drain: bool = False
     switched: bool = False
     unanswered: int = 0
@@ -43,6 +46,8 @@ class _Round:
 
 
 class Reconciler:
+    """Sends the routers the difference between what they hold and the desired state."""
+
     def __init__(
         self,
         controller: Controller,
@@ -58,6 +63,8 @@ class Reconciler:
         self.on_reject: Callable[[RemoteRouter, str], None] = lambda router, reason: None
         self.ticket = 1
         """Take this after changing the desired state, and ask `finished` about it."""
+        self.backlog = Backlog(controller)
+        self._made_room = False
         self._must_drain = False
         self._retried_ticket: int | None = None
         self._round: _Round | None = None
@@ -71,19 +78,31 @@ class Reconciler:
 
     @property
     def deadline(self) -> float:
+        if self._round is None and (self._dirty or self.backlog.ready):
+            return 0.0
         return self._draining[0].drained_at if self._draining else inf
+
+    @property
+    def is_full(self) -> bool:
+        """Whether the next round has enough to do, so that further changes should wait."""
+        return self.backlog.recent_changes >= self.backlog.round_size
 
     def drain(self) -> int:
         """A ticket that also waits for the packets now in flight, even if nothing is removed."""
         self._must_drain = True
         return self.ticket
 
-    def finished(self, ticket: int) -> bool:
-        """Whether the routers have confirmed everything up to a ticket, removals included."""
+    def finished(self, ticket: int, overtake: bool = False) -> bool:
+        """Whether the routers have confirmed everything up to a ticket, removals included.
+
+        With `overtake`, the backlog does not count: the question is about an urgent group.
+        """
         if self._dirty and (self._retried_ticket or self.ticket) <= ticket:
             return False
+        if self.backlog and not overtake:
+            return False
         rounds = [self._round, *self._draining, *self._removing]
-        if any(round_ and round_.ticket <= ticket for round_ in rounds):
+        if any(r and (r.ticket <= ticket or (r.from_backlog and not overtake)) for r in rounds):
             return False
         return min(self._bridged.values(), default=ticket + 1) > ticket
 
@@ -111,10 +130,15 @@ class Reconciler:
                 self._draining[0].drained_at = now + 0.01
             else:
                 self._remove_old_entries(self._draining.popleft())
-        while self._round.unanswered == 0 if self._round else self._dirty:
-            if self._round is None:
-                self._begin()
-            elif self._round.failed or self._round.switched:
+        self._retry_without_room()
+        self._advance(now)
+        if self._round is None and (self._dirty or self.backlog.ready):
+            self._begin()
+            self._advance(now)
+
+    def _advance(self, now: float) -> None:
+        while self._round and self._round.unanswered == 0:
+            if self._round.failed or self._round.switched:
                 self._end(self._round, now)
             else:
                 self._round.switched = True
@@ -122,32 +146,34 @@ class Reconciler:
 
     @property
     def _dirty(self) -> bool:
-        return bool(self._state.changed_groups or self._state.changed_entries or self._must_drain)
+        return bool(self.backlog.recent_changes or self._must_drain)
 
     def _begin(self) -> None:
-        state = self._state
-        entries, state.changed_entries = state.changed_entries, set()
-        groups, state.changed_groups = state.changed_groups, set()
-        round_ = self._round = _Round(self._retried_ticket or self.ticket, groups)
+        had_backlog, urgent = bool(self.backlog), self.backlog.urgent
+        groups, entries = self.backlog.take()
+        round_ = self._round = _Round(self._retried_ticket or self.ticket, groups, urgent)
+        round_.from_backlog = had_backlog or bool(self.backlog)
         round_.must_drain, self._must_drain = self._must_drain, False
         self.ticket += 1
         self._retried_ticket = None
-        self._send(round_, "labels", self._new_entries(entries | self._without_room, round_))
+        self._send(round_, "labels", self._new_entries(entries, round_))
         egress: _Rows = defaultdict(list)
         for address in groups:
             self._compare_edges(address, round_, egress)
         self._send(round_, "egress", egress)
 
-    def _new_entries(self, entries: Iterable[Branch], round_: _Round) -> _Rows:
+    def _new_entries(self, entries: set[Branch], round_: _Round) -> _Rows:
         rows: _Rows = defaultdict(list)
-        self._without_room = set()
-        capacities = self._state.capacities
+        self._without_room.difference_update(entries)
+        capacities, may_be_in_use = self._state.capacities, self.backlog.holds_groups
         for router, label in sorted(entries):
             held = self._held(router)
             desired = self._state.labels[router].get(label)
             if held is None or desired == held.labels.get(label):
                 continue
-            if desired is None:
+            if desired is None and may_be_in_use:
+                self.backlog.postpone((router, label))
+            elif desired is None:
                 round_.old_entries.append((router, label))
             elif label in held.labels or len(held.labels) < capacities[router]:
                 held.labels[label] = desired
@@ -189,20 +215,13 @@ class Reconciler:
         return ingress
 
     def _all_installed(self, branches: Branches) -> bool:
-        pending, seen = list(branches), set(branches)
-        while pending:
-            router, label = branch = pending.pop()
-            if branch in self._without_room:
-                return False
-            if label != DELIVER and (entry := self._state.labels[router].get(label)):
-                pending += [below for below in entry.branches if below not in seen]
-                seen.update(entry.branches)
-        return True
+        return self._without_room.isdisjoint(entries_reached(self._state, branches, set()))
 
     def _end(self, round_: _Round, now: float) -> None:
         self._round = None
         if round_.failed:
             self._retry(round_.ticket, round_.groups)
+            self.backlog.urgent |= round_.urgent
             self._state.changed_entries.update(round_.old_entries)
             self._must_drain |= round_.must_drain
             for router, rows in round_.ingress.items():
@@ -222,9 +241,16 @@ class Reconciler:
         self._send(round_, "labels", rows)
         if round_.unanswered:
             self._removing.append(round_)
+        self._made_room = True
+
+    def _retry_without_room(self) -> None:
+        """A backlog's old entries go in many rounds, and one try after the last is enough."""
+        if not self._made_room or self.backlog or any(r.from_backlog for r in self._draining):
+            return
+        self._made_room = False
         if self._without_room or self._bridged:
             self._state.changed_entries.update(self._without_room)
-            self._retry(min(self._bridged.values(), default=round_.ticket), self._bridged)
+            self._retry(min(self._bridged.values(), default=self.ticket), self._bridged)
 
     def _retry(self, ticket: int, groups: Iterable[int]) -> None:
         self._state.changed_groups.update(groups)

@@ -23,12 +23,14 @@ Down = tuple[set[Pair], set[int]]
 
 
 class Routing:
+    """The unicast routes over what is up, and the routers' way toward them."""
+
     def __init__(self, topology: Topology, fleet: Fleet, bitstring_length: int) -> None:
         self._topology = topology
         self._fleet = fleet
         self._bier = bitstring_length, topology.edges if bitstring_length else ()
         self.down: Down = set(), set()
-        self._routes = Routes(topology)
+        self.routes = Routes(topology)
         self._wanted: dict[int, m.NextHops] = {}
         self.gathering = True
         """No router has been in touch, since the start or since all fell silent at once."""
@@ -76,9 +78,9 @@ class Routing:
         down = {pair for pair in fleet.links if not fleet.link_up(pair)}, fleet.down_routers()
         self.gathering = len(down[1]) == len(fleet.routers)
         if down != self.down or not self._wanted:
-            self.down, self._routes = down, Routes(self._topology, *down)
+            self.down, self.routes = down, Routes(self._topology, *down)
             self._wanted = {
-                index: m.NextHops(index, tuple(self._routes.table(index).items()), *self._bier)
+                index: m.NextHops(index, tuple(self.routes.table(index).items()), *self._bier)
                 for index in range(len(fleet.routers))
             }
 
@@ -97,7 +99,7 @@ class Routing:
         def must_wait(router: int, target: int) -> bool:
             if (router, target) not in stale or target not in held[router]:
                 return False
-            return any((hop, target) in stale for hop in self._routes.path(router, target)[1:])
+            return any((hop, target) in stale for hop in self.routes.path(router, target)[1:])
 
         for router in behind:
             index = router.index

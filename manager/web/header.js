@@ -34,6 +34,7 @@ function conditionOf(status) {
   if (state.lost) return ["bad", "No manager"];
   if (!status) return ["working", "Connecting"];
   if (status.failed) return ["bad", "Failed"];
+  if (status.repairing) return ["working", "Repairing"];
   return status.converged ? ["good", "Converged"] : ["working", "Converging"];
 }
 

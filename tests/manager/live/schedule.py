@@ -6,6 +6,7 @@
 import logging
 import sys
 import traceback
+from collections import Counter
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -44,8 +45,16 @@ QUIET = [*CHURN, "host", "host", "crash_manager", "calm_restart"]
 STORMY = [*QUIET, "cut", "cut", "partition", "crash_router", "crash_router", "deafen", "mend"]
 CUTS = [*CHURN, "host", "cut", "partition", "mend", "linger"]
 """No process dies, so every router's counts of probes last."""
+PATHS = [("first", None)] * 2 + [
+    ("hash", None),
+    ("least-loaded", None),
+    ("least-loaded", 0.7),
+    ("first", 0.7),
+]
 PAUSES = (0, 0.002, 0.02, 0.1, 0.4, 1)
 _STEPS = 22
+_BANDWIDTH = 4e6
+"""A budget of 70% leaves room for two groups on a link."""
 _NOTICED = 2.5
 """Seconds by which every failure has been noticed."""
 _PATIENCE = 60
@@ -59,15 +68,21 @@ class Schedule:
         self.capacities = rng.choice(CAPACITIES)
         topology = random_network(rng, rng.randint(4, 7), self.capacities, 0.2, rng.choice([1, 3]))
         delay = rng.choice([0.0001, 0.002, 0.015])
-        links = (replace(k, impairment=Impairment(delay, delay / 2)) for k in topology.links)
+        impairment = Impairment(delay, delay / 2, bandwidth=_BANDWIDTH)
+        links = (replace(link, impairment=impairment) for link in topology.links)
         self.topology = topology = replace(topology, links=tuple(links))
         tree, options = rng.choice(scheme_class(name).tree_kinds), OPTIONS.get(name, [{}])
-        on_full = rng.choice(["tunnel", "tunnel", "reject"])
+        on_full = rng.choice(["tunnel", "tunnel", "reject", "bypass"])
         self.choice = SchemeChoice(name, tree, rng.choice(options), on_full, seed)
+        paths, budget = rng.choice(PATHS)
+        other = replace(self.choice, paths=paths, max_utilisation=budget)
+        self.choice = self.choice if other.why_not_these_paths() else other
         hidden = self.events is not CHURN and rng.random() < 0.3
         self.hidden = {rng.randrange(len(topology.routers)): rng.randint(0, 2)} if hidden else {}
         loss = rng.choice([0, 0.1, 0.3])
         self.world = World(topology, self.choice, seed, 0 if events else loss)
+        self.world.repair_step = rng.choice([None, 0.02, 0.15])
+        self.world.round_size = rng.choice([None, 1, 3])
         self.world.after_manager_turn = self._follow_manager
         self.referee = Referee(self.world)
         self.offline = Controller(topology, self.choice)
@@ -75,11 +90,14 @@ class Schedule:
         self.users = Users(self.world, self.referee)
         self._disturbed_at = -_NOTICED
         self.reported_loss = self.certain_loss = 0
+        self.during_repairs = Counter()
+        """The events that began while a repair was under way."""
 
     def __str__(self):
         links = " ".join(f"{a}-{b}" for a, b in self.links)
         capacities = [router.capacity for router in self.topology.routers]
         head = f"{self.choice}\nlinks {links}, capacities {capacities}, hidden {self.hidden}"
+        head += f", repair step {self.world.repair_step}, round {self.world.round_size}"
         return "\n".join(
             [f"{head}, loss {self.world.loss}, now {self.world.now:.3f}", *self.world.story]
         )
@@ -91,7 +109,10 @@ class Schedule:
         self._settle()
         probes = ProbeTraffic(self.world, self.referee)
         for _ in range(_STEPS):
-            getattr(self, self.rng.choice(self.events))()
+            event, manager = self.rng.choice(self.events), self.world.manager
+            if manager and manager.controller.repairing:
+                self.during_repairs[event] += 1
+            getattr(self, event)()
             self.world.run(self.rng.choice(PAUSES))
         self._check_tables()
         self.reported_loss, self.certain_loss = probes.judge()
@@ -301,7 +322,8 @@ class Schedule:
         if self.events is CHURN and self.choice.name != "subtree":  # it improves at other moments
             assert held == dump_tables(self.topology, desired_tables(self.offline)), "not offline's"
         unbounded = self.capacities == (None,) and not self.hidden
-        if self.choice.name in ONE_RIGHT_ANSWER and unbounded and not any(down):
+        by_load = self.choice.paths == "least-loaded" or self.choice.max_utilisation
+        if self.choice.name in ONE_RIGHT_ANSWER and unbounded and not (by_load or any(down)):
             fresh = Controller(self.topology, self.choice)
             for group in self.users.groups():
                 fresh.put(group)

@@ -71,7 +71,7 @@ def plant(request, monkeypatch):
 
 
 def never_drain(scheme):
-    scheme._stirred.clear()
+    scheme._to_drain.clear()
     return False
 
 

@@ -28,8 +28,9 @@ def test_the_promises_hold(seed):
 @pytest.mark.slow
 @pytest.mark.parametrize("first", range(QUICK, THOROUGH, 50))
 def test_the_promises_hold_in_many_more_schedules(first):
-    deliveries = sum(play(seed).referee.owed_deliveries for seed in range(first, first + 50))
-    assert deliveries > 1000, "the schedules check next to nothing"
+    schedules = [play(seed) for seed in range(first, first + 50)]
+    assert sum(s.referee.owed_deliveries for s in schedules) > 1000, "they check next to nothing"
+    assert any(schedule.during_repairs for schedule in schedules)
 
 
 def test_a_seed_always_tells_the_same_story():

@@ -3,10 +3,12 @@
 Only what a process would get from its machine is made up: sockets, links, timers and chance.
 """
 
+from functools import partial
 from heapq import heappop, heappush
 from itertools import count
 from math import inf
 from random import Random
+from unittest.mock import patch
 
 from manager.live.core import Manager
 from routerd.control.endpoint import MANAGER
@@ -115,6 +117,13 @@ def _raise(error):
     raise error
 
 
+def _repair_one(controller):
+    """One group, and no more in this turn."""
+    with patch("manager.controller._REPAIR_WORK", 1):
+        type(controller).repair_some(controller)
+    return False
+
+
 class World:
     """`loss` is the share of control datagrams lost; half as many are repeated, and held back."""
 
@@ -129,6 +138,8 @@ class World:
         self.deaf = set()
         """Pairs of addresses between which no control datagram passes."""
         self.was_deaf = False
+        self.repair_step = self.round_size = None
+        """Seconds for each group, and changes in a round: with these, five groups act as many."""
         self.table_changes = 0
         self.story = []
         self.after_manager_turn = self.on_table_change = lambda: None
@@ -145,6 +156,11 @@ class World:
     def start_manager(self, groups=(), links=None):
         self.manager = Manager(self.topology, self.choice, groups, SECRET, self.fork())
         self.manager.errors.record = _raise
+        if self.repair_step:
+            self.manager.repair.least_rest = self.repair_step
+            self.manager.controller.repair_some = partial(_repair_one, self.manager.controller)
+        if self.round_size:
+            self.manager.reconciler.backlog.round_size = self.round_size
         for pair, state in (links or {}).items():
             self.manager.fleet.set_link(pair, state)
         self.manager_process = Process(self, self.manager, MANAGER_ADDRESS)
