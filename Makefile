@@ -17,7 +17,7 @@ demo: .venv/.installed
 	@echo "aggcast $$($(BIN)/aggcast --version) is installed. To use it: source $(BIN)/activate"
 
 run-demo:
-	@echo "==> Running four schemes on Abilene, with 11 router processes and real packets"
+	@echo "==> Running four schemes on Abilene, with 11 router processes and real packets$(if $(DEMO_ENV), (not compiled yet))"
 	@$(DEMO_ENV) $(BIN)/aggcast demo
 
 install: .venv/.installed .venv/.compiled
@@ -76,6 +76,6 @@ endef
 # Without a C compiler this builds nothing, and `aggcast --version` says so.
 .venv/.compiled: setup.py $(C_TYPES) $(C_TYPES:.pxd=.py) | .venv/.installed
 	@echo "==> Compiling the inner loops (the log is .venv/compile.log)"
-	@nice -n 19 $(BIN)/python setup.py build_ext --inplace >.venv/compile.log 2>&1 \
+	@nice -n 5 $(BIN)/python setup.py build_ext --inplace >.venv/compile.log 2>&1 \
 		|| { cat .venv/compile.log; exit 1; }
 	@if $(BIN)/python -c 'import routerd.data as d; exit(not d.COMPILED)'; then touch $@; fi

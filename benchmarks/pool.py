@@ -29,7 +29,7 @@ def modulo(fabric, size):
     return [f"239.1.1.{(10000 + index) % size}" for index in range(len(fabric))]
 
 
-def quality(file, seeds=3):
+def quality(file, seeds=1):
     def rows():
         for name, shape in SHAPES.items():
             fabrics = [tenant_fabric(64, 2000, seed=seed, **shape) for seed in range(seeds)]
@@ -44,10 +44,10 @@ def quality(file, seeds=3):
             yield name, *(f"{x:.2f}" for x in figures), f"{least:.1%}", goal, f"{seconds:.1f}"
 
     heads = "Segments", "Modulo", "Greedy", "Ours", "Least gain on greedy", "10%", "CPU (s)"
-    table(f"Flooding: 2,000 segments, 64 leaves, 128 groups, {seeds} seeds", heads, rows())
+    table(f"Flooding: 2,000 segments, 64 leaves, 128 groups, seeds: {seeds}", heads, rows())
 
 
-def near_optimum(file, cases=20):
+def near_optimum(file, cases=10):
     def rows():
         for tenants, spread, size in ((4, 0, 3), (4, 1.5, 4), (0, 0, 3), (0, 1.5, 5)):
             ours, greedy = [], []

@@ -9,8 +9,8 @@ if TYPE_CHECKING:
     from manager.live.delivery import Delivery
 
 NOT_COMPILED = (
-    "the packet path is not compiled, so routers run several times slower; to compile it, install "
-    "a C compiler and Python's headers, unset AGGCAST_PURE_PYTHON, and install aggcast again"
+    "the packet path is not compiled, so routers run several times slower; installing aggcast "
+    "compiles it if there is a C compiler with Python's headers, and AGGCAST_PURE_PYTHON is unset"
 )
 
 _RMEM_MAX = Path("/proc/sys/net/core/rmem_max")

@@ -40,7 +40,7 @@ _HEADER = re.compile(r"Interface\s+VNI\s+Multicast-group\s+(VNI )?[Ss]tate")
 _ROW_START = re.compile(r"(nve[0-9]+)\s+([0-9]+)(?:\s+|$)")
 _ROW_REST = re.compile(
     r"(?P<group>\S+)\s+[A-Za-z][A-Za-z/ -]{1,40}?\s"
-    r"(?:(?:CP|DP|UC|--)\s+L(?P<nxos>[23])\s+\[[^\]]*\]|L(?P<iosxe>[23])[CD]P\b)"
+    r"(?:(?:CP|DP|UC|--)\s+L(?P<nxos>[23])\b|L(?P<iosxe>[23])[CD]P\b)"
 )
 _JSON_START = re.compile(r"\[\s*(?:\{|\](?=\s*$))", re.MULTILINE)
 
@@ -48,11 +48,7 @@ _JSON_START = re.compile(r"\[\s*(?:\{|\](?=\s*$))", re.MULTILINE)
 def read_device_output(folder: Path, notify: Notify) -> Fabric:
     fabric = FabricBuilder(str(folder), notify)
     for leaf, path in _logs(folder, notify).items():
-        log = read_source(path, MAX_LOG_BYTES, notify, controls=True)
-        text = _ERASING.sub("", _ESCAPES.sub("", log.text))
-        if _PAGING.search(text.rstrip()[-30:]) and not _PROMPT.search(text.rstrip()[-30:]):
-            raise log.cut_off("its last page")
-        log = replace(log, text=_PAGING.sub("", text))
+        log = _without_paging(read_source(path, MAX_LOG_BYTES, notify, controls=True))
         with log.at(None):
             if '"ifindex"' not in log.text and _read_nve_table(log, leaf, fabric):
                 continue
@@ -82,6 +78,16 @@ def _logs(folder: Path, notify: Notify) -> dict[str, Path]:
     return dict(logs.values())
 
 
+def _without_paging(log: Source) -> Source:
+    """The text without what a terminal and a pager add to it."""
+    *pages, last = _PAGING.split(_ERASING.sub("", _ESCAPES.sub("", log.text)))
+    if pages and not last.strip():
+        raise log.cut_off("its last page")
+    if pages and _PROMPT.match(last.strip()):
+        log.notice("its last page is empty; if you quit the pager there, save the output again")
+    return replace(log, text="".join([*pages, last]))
+
+
 def _read_nve_table(log: Source, leaf: str, fabric: FabricBuilder) -> bool:
     """Return whether the log has such a table. Where it has several, the later rows win."""
     if len(hosts := sorted(set(_COMMAND.findall(log.text)))) > 1:
@@ -104,7 +110,11 @@ def _read_nve_table(log: Source, leaf: str, fabric: FabricBuilder) -> bool:
     for vni, (line, interface, rest) in rows.items():
         with log.at(line):
             _add_nve_row(parse_vni(vni), leaf, interface, rest, fabric)
-    return leaf in fabric.platforms or bool(hosts and "%" not in log.text)
+    if leaf in fabric.platforms:
+        return True
+    # A switch with no VNIs may print nothing between the command and the next prompt.
+    lines = [text for _, text in log.lines(comments=())]
+    return bool(hosts) and len(lines) > 1 and all(map(_PROMPT.search, lines))
 
 
 def _add_nve_row(

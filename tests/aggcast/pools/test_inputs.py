@@ -103,6 +103,7 @@ def test_logs_of_three_platforms_make_one_fabric(tmp_path, width):
         (nxos("a") + "\n" + nxos("b"), "holds the output of a, b"),
         (nxos("a").replace(" 200 ", " 16777216 "), "line 8: VNI 16777216 does not fit in 24 bits"),
         ("a# show nve vni\n% Invalid command at '^' marker.\na# ", "neither"),
+        ("a# show nve vni\n", "neither"),
         (LINUX[:150], "cut off"),
         ('[{"ifindex": 3, "ifname": "vx1"}]', "has no details"),
         ('[{"ifindex": 3, "linkinfo": 4}]', "is JSON, but not"),
@@ -111,6 +112,14 @@ def test_logs_of_three_platforms_make_one_fabric(tmp_path, width):
 def test_a_log_that_would_lose_segments_is_refused(tmp_path, log, complaint):
     with pytest.raises(aggcast.InputError, match=rf"a\.txt.*{complaint}"):
         read_device_output(folder_of(tmp_path, a=log), print)
+
+
+def test_a_pager_that_may_have_been_quit_is_mentioned_and_an_empty_leaf_is_not(tmp_path):
+    quit_early = nxos("a").partition("nve1      200")[0] + "a# "
+    notices = []
+    read_device_output(folder_of(tmp_path, a=quit_early, b="b#sh nve vni\nb#"), notices.append)
+    assert len(notices) == 1
+    assert "a.txt: its last page is empty" in notices[0]
 
 
 def test_leaves_that_disagree_are_named_and_brought_together(tmp_path, caplog):
