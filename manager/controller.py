@@ -16,7 +16,6 @@ from manager.route_changes import RouteChanges
 from manager.routes import Routes
 from manager.schemes import SchemeChoice
 from manager.schemes.base import Context, Held, Scheme
-from manager.schemes.pim_joins import PimJoins
 from manager.state import State, ingress_of
 from routerd.tables import Branches, Entry, TableFullError
 from topologies.errors import InputError
@@ -72,11 +71,6 @@ class Controller:
     @property
     def replacements(self) -> int:
         return self._earlier_replacements + self.scheme.replacements
-
-    @property
-    def hop_by_hop(self) -> "PimJoins | None":
-        joins = self.scheme.router_joins
-        return joins if isinstance(joins, PimJoins) else None
 
     @property
     def repairing(self) -> bool:

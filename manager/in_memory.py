@@ -1,7 +1,7 @@
 """For `evaluate`: the routers' own signalling code, with a queue in place of the network."""
 
 from collections import deque
-from functools import partial
+from functools import cache, partial
 from math import inf
 from typing import cast
 
@@ -42,7 +42,7 @@ class InMemoryRouters:
             capacity = scheme.state.capacities[index]
             tables = Tables(index, None if capacity == inf else int(capacity))
             name = scheme.routes.topology.names[index]
-            router = Signalling(name, tables, partial(scheme.routes.next_hops, index))
+            router = Signalling(name, tables, cache(partial(scheme.routes.next_hops, index)))
             router.multipath, router.backtrack = joins.multipath, joins.backtrack
             router.hashed = joins.hashed
             self._routers[index] = router

@@ -3,11 +3,16 @@
 Among equal-cost next hops the lowest index is the one in use. With that rule every part of a route
 is itself a route, so the routes from one router form a tree, and what hangs below a router in such
 a tree does not depend on where the tree starts.
+
+A router's next hops toward a target cost a search of the whole network. In a large network most
+targets are asked for only once or twice, so their routes are found by cheaper means.
 """
 
 from array import array
+from collections import Counter, defaultdict
 from collections.abc import Collection, Sequence, Set
 from functools import cached_property, lru_cache
+from itertools import pairwise
 from math import inf
 from typing import NamedTuple
 
@@ -15,6 +20,7 @@ import numpy as np
 import scipy  # its parts load on first use, so a lab's clients do not wait for them
 from numpy.typing import NDArray
 
+from manager.distances import Distances
 from topologies.groups import mask_of, routers_in
 from topologies.model import Topology
 
@@ -22,7 +28,12 @@ _COST_UNITS = 1_000_000
 """Costs are whole millionths, so that equal-cost paths compare as equal."""
 _CACHED_CELLS = 50_000_000
 _CACHED_ROUTES = 100_000
+_ROUTERS_PER_ASK = 200
+"""A target is popular once it has been asked for once for each so many routers."""
 _NO_HOP = 0xFFFF
+
+members_of = lru_cache(4096)(routers_in)
+"""`routers_in` for a mask that is asked about several times. Do not change the list."""
 
 
 class _Route(NamedTuple):
@@ -58,16 +69,21 @@ class Routes:
         self._tails = np.array([a for a, _ in arcs], dtype=np.int32)
         self._heads = np.array([b for _, b in arcs], dtype=np.int32)
         self._weights = np.array([self._costs[arc] for arc in arcs], dtype=np.float64)
-        self._reversed = scipy.sparse.csr_array(
-            (self._weights, (self._heads, self._tails)), shape=(size, size)
-        )
-        self._solved: dict[int, tuple[array[int], array[float]]] = {}
-        count, labels = scipy.sparse.csgraph.connected_components(self._reversed, directed=False)
+        reversed_costs = {(b, a): cost for (a, b), cost in self._costs.items()}
+        self._to = Distances(size, reversed_costs)
+        self._from = self._to if reversed_costs == self._costs else Distances(size, self._costs)
+        count, labels = scipy.sparse.csgraph.connected_components(self._to.matrix, directed=False)
         masks = [mask_of(np.flatnonzero(labels == part).tolist()) for part in range(count)]
         self.reachable: list[int] = [masks[part] for part in labels]
         """For each router, the mask of those that it can reach, itself included."""
+        self._solved: dict[int, tuple[array[int], array[float]]] = {}
+        self._asked: Counter[int] = Counter()
+        self._paths_through: defaultdict[int, list[list[int]]] = defaultdict(list)
         self._route = lru_cache(_CACHED_ROUTES)(self._trace)
-        self._outward = lru_cache(_CACHED_CELLS // 4 // max(size, 1))(self._solve_outward)
+        self.hops = lru_cache(_CACHED_ROUTES)(self._count_hops)
+        """How many links the route from one router to another crosses; 0 if there is none."""
+        self.by_distance = lru_cache(1024)(self._sort_by_distance)
+        """All routers, the nearest to a given one first."""
 
     @cached_property
     def intact(self) -> "Routes":
@@ -83,7 +99,7 @@ class Routes:
 
     def is_route(self, a: int, b: int) -> bool:
         """Whether packets from `a` to its neighbour `b` take the link between them."""
-        return self._costs[a, b] < 2 * self._least_cost or self.toward(b)[0][a] == b
+        return self._costs[a, b] < 2 * self._least_cost or self.hops(a, b) == 1
 
     def arcs(self) -> Set[tuple[int, int]]:
         """Each direction of each link that is up."""
@@ -91,26 +107,25 @@ class Routes:
 
     def reached_over(self, root: int, a: int, b: int) -> int:
         """The mask of routers to which a shortest path from `root` crosses the link from a to b."""
-        from_root = self._outward(root)
+        from_root = np.frombuffer(self._from.of(root))
         if from_root[b] == inf or from_root[a] + self._costs[a, b] != from_root[b]:
             return 0
-        beyond = (from_root[b] + self._outward(b) == from_root) & (from_root < inf)
+        beyond = (from_root[b] + np.frombuffer(self._from.of(b)) == from_root) & (from_root < inf)
         return int.from_bytes(np.packbits(beyond, bitorder="little").tobytes(), "little")
 
     def distance(self, source: int, target: int) -> float:
         """The cost of the route; infinite if there is none."""
-        return self.toward(target)[1][source] / _COST_UNITS
+        if target in self._to.solved or not self.reachable[source] >> target & 1:
+            return self._to.of(target)[source] / _COST_UNITS
+        return sum([self._costs[arc] for arc in pairwise(self.path(source, target))]) / _COST_UNITS
 
     def next_hops(self, router: int, target: int) -> tuple[int, ...]:
         """Every neighbour on a shortest path, the one in use first."""
         if router == target or not self.reachable[router] >> target & 1:
             return ()
-        left = self.toward(target)[1]
-        return tuple(
-            hop
-            for hop in self.neighbours[router]
-            if self._costs[router, hop] + left[hop] == left[router]
-        )
+        left, costs = self._to.of(target), self._costs
+        here = left[router]
+        return tuple([n for n in self.neighbours[router] if costs[router, n] + left[n] == here])
 
     def table(self, router: int) -> dict[int, tuple[int, ...]]:
         """The next-hop table of one router."""
@@ -121,6 +136,10 @@ class Routes:
         """The routers that a packet visits, both ends included; empty if there is no route."""
         if not self.reachable[source] >> target & 1:
             return []
+        if target not in self._solved:
+            self._asked[target] += 1
+            if self._asked[target] * _ROUTERS_PER_ASK < self.size:
+                return self._part_of_known_path(source, target) or self._find_path(source, target)
         first_hop = self.toward(target)[0]
         path = [source]
         while source != target:
@@ -134,50 +153,86 @@ class Routes:
         A parent comes before its children, and the root has no item: there is one item per link.
         """
         parents: dict[int, int] = {}
-        for leaf in routers_in(leaves):
+        for leaf in members_of(leaves):
             parents.update(self._route(root, leaf).parents)
         return parents
 
     def span(self, root: int, leaves: int) -> int:
         """The mask of the routers on `tree(root, leaves)`, the root included."""
         routers = 1 << root
-        for leaf in routers_in(leaves):
+        for leaf in members_of(leaves):
             routers |= self._route(root, leaf).routers
         return routers
 
-    def hops(self, source: int, target: int) -> int:
-        """How many links the route crosses; 0 if there is none."""
-        return len(self._route(source, target).parents)
-
-    def central(self, candidates: Sequence[int], targets: Sequence[int], count: int) -> list[int]:
+    def central(
+        self, candidates: Sequence[int] | NDArray[np.int64], targets: Sequence[int], count: int
+    ) -> list[int]:
         """The `count` candidates whose routes to the targets cost least in all, the best first."""
-        total = sum(np.frombuffer(self.toward(target)[1]) for target in targets)
-        order = np.argsort(np.take(total, candidates), kind="stable")
+        total = np.take(sum(np.frombuffer(self._to.of(target)) for target in targets), candidates)
+        last = min(count, len(total)) - 1
+        near = np.flatnonzero(total <= np.partition(total, last)[last])
+        order = near[np.argsort(total[near], kind="stable")]
         return [int(candidates[position]) for position in order[:count]]
 
     def toward(self, target: int) -> "tuple[array[int], array[float]]":
         """Every router's first hop and distance, in millionths, toward `target`."""
         solved = self._solved.get(target)
         if solved is None:
-            left = scipy.sparse.csgraph.dijkstra(self._reversed, indices=target)
+            distances = self._to.of(target)
+            left = np.frombuffer(distances)
             tight = np.flatnonzero(self._weights + left[self._heads] == left[self._tails])
             first_hop = np.full(self.size, _NO_HOP, dtype=np.uint16)
             np.minimum.at(first_hop, self._tails[tight], self._heads[tight].astype(np.uint16))
             if len(self._solved) * self.size > _CACHED_CELLS:
                 self._solved.clear()
-            solved = array("H", first_hop.tobytes()), array("d", left.tobytes())
-            self._solved[target] = solved
+            solved = self._solved[target] = array("H", first_hop.tobytes()), distances
         return solved
 
-    @cached_property
-    def _forward(self) -> "scipy.sparse.csr_array":
-        return self._reversed.T.tocsr()
+    def _part_of_known_path(self, source: int, target: int) -> list[int]:
+        if self._costs.get((source, target), inf) < 2 * self._least_cost:
+            return [source, target]
+        if target in self._to.solved:
+            return []
+        for path in min(self._paths_through[source], self._paths_through[target], key=len):
+            if source in path and target in path[path.index(source) :]:
+                return path[path.index(source) : path.index(target) + 1]
+        return []
 
-    def _solve_outward(self, root: int) -> NDArray[np.float64]:
-        """The distance from `root` to every router, in millionths."""
-        distances: NDArray[np.float64] = scipy.sparse.csgraph.dijkstra(self._forward, indices=root)
-        return distances
+    def _find_path(self, source: int, target: int) -> list[int]:
+        """By the distances to the target if they are known, or else by those from the source."""
+        costs, neighbours, path = self._costs, self.neighbours, [source]
+        if left := self._to.solved.get(target):
+            while (here := path[-1]) != target:
+                cost = left[here]
+                path.append(
+                    next(
+                        n
+                        for n in neighbours[here]
+                        if left[n] < cost and costs[here, n] + left[n] == cost
+                    )
+                )
+            return path
+        behind, first_hop, pending = self._from.of(source), dict[int, int](), [target]
+        for router in pending:
+            cost = behind[router]
+            for before in neighbours[router]:
+                if behind[before] < cost and behind[before] + costs[before, router] == cost:
+                    if before not in first_hop:
+                        pending.append(before)
+                    first_hop[before] = min(router, first_hop.get(before, router))
+        while path[-1] != target:
+            path.append(first_hop[path[-1]])
+        for router in path:
+            self._paths_through[router].append(path)
+        return list(path)
 
     def _trace(self, source: int, target: int) -> _Route:
         path = self.path(source, target)
         return _Route(dict(zip(path[1:], path, strict=False)), mask_of(path))
+
+    def _count_hops(self, source: int, target: int) -> int:
+        return len(self._route(source, target).parents)
+
+    def _sort_by_distance(self, source: int) -> "array[int]":
+        order = np.argsort(np.frombuffer(self._from.of(source)), kind="stable")
+        return array("H", order.astype(np.uint16).tobytes())

@@ -106,7 +106,7 @@ AWAITING_REPAIR = Placement({}, (), "tunnels", "it is waiting for its repair", d
 
 def tunnels(source: int, members: int) -> Branches:
     """One unicast copy to each member."""
-    return tuple((member, DELIVER) for member in routers_in(members & ~(1 << source)))
+    return tuple([(member, DELIVER) for member in routers_in(members & ~(1 << source))])
 
 
 def tunnelled(group: Group, why: str) -> Placement:
@@ -249,23 +249,18 @@ def entries_of(shape: Shape, label: int) -> dict[int, Entry]:
     """The entry that each router of a tree holds. A whole bidirectional tree is `direct`."""
     forks, bidir = shape.forks, shape.bidir
     direct = shape.direct or (bidir and not shape.bypassed)
-    return {
-        router: Entry(
-            tuple([(target, label if target in forks else DELIVER) for target in targets]),
-            deliver,
-            direct,
-            bidir,
-        )
-        for router, (targets, deliver) in forks.items()
-    }
+    entries = {}
+    for router, (targets, deliver) in forks.items():
+        branches = tuple([(target, label if target in forks else DELIVER) for target in targets])
+        # `Entry(...)` would take three times as long, and this runs for every entry.
+        entries[router] = tuple.__new__(Entry, (branches, deliver, direct, bidir))
+    return entries
 
 
 def entrances_of(shape: Shape, source: int, routes: Routes) -> tuple[int, ...]:
     """The routers to which a source sends a copy. There is one, unless it is bypassed."""
     if shape.bidir:
-        if source in shape.forks:
-            return (source,)
-        return (min(shape.forks, key=lambda router: (routes.distance(source, router), router)),)
+        return (next(filter(shape.forks.__contains__, routes.by_distance(source))),)
     if shape.bypassed:
         return tuple(r for r in shape.entrances if r != source or r in shape.forks)
     return (shape.root if shape.entrance is None else shape.entrance,)

@@ -51,7 +51,7 @@ class _JoinedTree:
         if self.bridged:
             return tunnels(source, self.wanted)
         tree = ((self.root, self.label),) if self.joined else ()
-        return tree + tunnels(source, self.failed & self.wanted)
+        return tree + tunnels(source, self.failed & self.wanted) if self.failed else tree
 
 
 class PimJoins(RouterJoins):
@@ -206,7 +206,9 @@ class PimJoins(RouterJoins):
                 self._queue.append(_JoinedTree(0, 0, label, asked=bit))
             return False
         if outcome.result == "joined":
-            tree.joined |= bit
+            was_in_use, tree.joined = tree.joined, tree.joined | bit
+            if was_in_use and tree.wanted & ~(tree.joined | tree.failed):
+                return False  # the ingress changes only with a tree's first member and its last
         elif outcome.result == "rejected" and was_joining and tree.address == self._on_trial:
             self._refusal = outcome.reason
         else:

@@ -7,6 +7,7 @@ from random import Random
 import networkx as nx
 import pytest
 
+from manager.route_changes import RouteChanges
 from manager.routes import Routes
 from tests.manager.networks import network, random_network
 from topologies.groups import mask_of
@@ -27,6 +28,44 @@ def test_routes_are_the_first_of_all_shortest_paths(seed):
         assert routes.hops(source, target) == len(paths[0]) - 1
         assert routes.distance(source, target) == nx.path_weight(graph, paths[0], "cost")
         assert list(routes.table(source)[target]) == sorted({path[1] for path in paths})
+
+
+@pytest.mark.parametrize("most_cost", [1, 2])
+def test_a_large_network_has_the_same_routes_however_they_are_found(most_cost):
+    rng = Random(most_cost)
+    topology = random_network(rng, 700, most_cost=most_cost)
+    graph = nx.DiGraph()
+    for link in topology.links:
+        graph.add_edge(link.a, link.b, cost=link.cost)
+        graph.add_edge(link.b, link.a, cost=link.reverse_cost)
+    routes = Routes(topology)
+    for turn in range(40):
+        source, target = rng.randrange(700), rng.randrange(700 if turn % 4 else 2)
+        if turn % 3 == 0:
+            routes.next_hops(source, target)
+        first = min(nx.all_shortest_paths(graph, source, target, "cost"))
+        assert routes.path(source, target) == first
+        assert routes.distance(source, target) == nx.path_weight(graph, first, "cost")
+        if part := first[1:-1]:
+            assert routes.path(part[0], part[-1]) == part
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_route_changes_name_exactly_the_routers_whose_shortest_paths_differ(seed):
+    rng = Random(seed)
+    topology = random_network(rng, 12, most_cost=1 + seed % 2)
+    ends = [(link.a, link.b) for link in topology.links]
+    old, new = (Routes(topology, rng.sample(ends, 2), rng.sample(range(12), n)) for n in (0, 1))
+
+    def paths(routes, source, target):
+        if source == target:
+            return [[target]]
+        hops = routes.next_hops(source, target)
+        return [[source, *rest] for hop in hops for rest in paths(routes, hop, target)]
+
+    for root in range(12):
+        moved = mask_of(t for t in range(12) if paths(old, root, t) != paths(new, root, t))
+        assert RouteChanges([old], new).moved(root) == moved
 
 
 def test_a_tree_holds_each_route_and_lists_parents_first():

@@ -5,6 +5,7 @@ tests a router against all items at once.
 """
 
 from collections.abc import Callable, Hashable, Iterator, Mapping
+from operator import itemgetter
 from typing import Generic, TypeVar
 
 from topologies.groups import mask_of, routers_in
@@ -16,7 +17,7 @@ class Query:
     """Routers that an item should have: each one that it lacks has a price."""
 
     def __init__(self, prices: Mapping[int, int]) -> None:
-        self.prices = sorted(prices.items(), key=lambda pair: -pair[1])
+        self.prices = sorted(prices.items(), key=itemgetter(1), reverse=True)
         self.routers = mask_of(prices)
 
 
@@ -50,6 +51,11 @@ class BitSlices(Generic[Item]):
             most = budget // max(prices[-1][1], 1) if prices[-1][1] else len(prices)
             wanted = query.routers
             return [i for i, has in self._held.values() if (wanted & ~has).bit_count() <= most]
+        if budget < prices[-1][1]:  # it may lack none
+            slots = self._all
+            for router, _ in prices:
+                slots &= having.get(router, 0)
+            return list(self._items(slots)) if slots else []
         # The slots still in the running, by what they have paid so far.
         paid = {0: self._all}
         for router, price in prices:

@@ -10,12 +10,13 @@ from hashlib import blake2b
 from operator import or_
 from typing import Literal
 
+import numpy as np
 from pydantic import Field
 
-from manager.routes import Routes
+from manager.routes import Routes, members_of
 from manager.schemes.base import Context, Options
 from topologies.errors import InputError
-from topologies.groups import routers_in
+from topologies.groups import mask_of, routers_in
 from topologies.model import Topology, names_in
 
 _ALL_TRIED = 64
@@ -71,6 +72,8 @@ class Cores:
         self._candidates = candidates
         self._salt = salt.to_bytes(8)
         self._within = lru_cache(maxsize=None)(self._find_within)
+        self._as_mask = lru_cache(maxsize=None)(lambda reach: mask_of(self._within(reach)))
+        self._as_array = lru_cache(maxsize=None)(lambda reach: np.array(self._within(reach)))
         self._spans_to = lru_cache(maxsize=4096)(self._find_spans_to)
         self._cheapest = lru_cache(maxsize=4096)(self._find_cheapest)
 
@@ -87,7 +90,7 @@ class Cores:
         return self._within(self._routes.reachable[router])
 
     def permits(self, root: int) -> bool:
-        return root in self.usable(root)
+        return self._as_mask(self._routes.reachable[root]) >> root & 1 == 1
 
     def drawn(self, address: int, source: int) -> int:
         """The group's random core. Only the groups of a core that fails get another."""
@@ -119,10 +122,12 @@ class Cores:
         return [self._routes.span(core, 1 << leaf) for core in self.usable(leaf)]
 
     def _find_cheapest(self, leaves: int) -> tuple[int, list[int]]:
-        members = routers_in(leaves)
+        members = members_of(leaves)
         cores = self.usable(members[0])
         if len(cores) > _ALL_TRIED:
-            cores = self._routes.central(cores, members, _SHORTLIST)
+            cores = self._routes.central(
+                self._as_array(self._routes.reachable[members[0]]), members, _SHORTLIST
+            )
             spans = [self._routes.span(core, leaves) for core in cores]
         else:
             spans = self._spans_to(members[0])

@@ -1,13 +1,14 @@
 """Indexes that spare a scheme from looking at every tree. They hold no rule of any paper."""
 
 from collections.abc import Callable, Hashable, Mapping
+from functools import lru_cache
 from math import ceil
 from typing import ClassVar
 
+from manager.routes import members_of
 from manager.schemes.trees.bit_slices import BitSlices, Query
 from manager.schemes.trees.model import TreeModel
 from manager.state import Tree, TreeRequest
-from topologies.groups import routers_in
 
 
 class TreeIndex:
@@ -62,7 +63,7 @@ class CostIndex(TreeIndex):
 
     def cheapest_covering(self, request: TreeRequest, links: range) -> list[Tree]:
         """Of the trees in a range of costs that reach every leaf, those that cost least."""
-        query = Query(dict.fromkeys(routers_in(request.leaves), 1))
+        query = _all_alike(request.leaves)
         for _, trees in self._by_links.sized(self._model.scope_for(request), links):
             if found := trees.near(query, 0):
                 return found
@@ -128,12 +129,17 @@ class LeafIndex(CostIndex):
         self, request: TreeRequest, leaves: range, least_common: Callable[[int], float]
     ) -> list[Tree]:
         """The trees with n `leaves`, of which at least `least_common(n)` are the request's too."""
-        query = Query(dict.fromkeys(routers_in(request.leaves), 1))
+        query = _all_alike(request.leaves)
         found = []
         for size, trees in self._by_leaves.sized(self._model.scope_for(request), leaves):
             if (misses := len(query.prices) - max(ceil(least_common(size)), 1)) >= 0:
                 found += trees.near(query, misses)
         return found
+
+
+@lru_cache(4096)
+def _all_alike(leaves: int) -> Query:
+    return Query(dict.fromkeys(members_of(leaves), 1))
 
 
 class _BySize:

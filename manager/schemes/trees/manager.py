@@ -120,12 +120,10 @@ class TreeManager:
         """Place a group, new or not. If that is refused, it keeps exactly what it had."""
         state, address = self._state, group.address
         before = state.placements.get(address)
-        counts, unrepaired = (
-            (state.entry_changes, state.ingress_changes),
-            address in state.unrepaired,
-        )
+        counts = state.entry_changes, state.ingress_changes
+        unrepaired = address in state.unrepaired
         reserved = self._paths.release(address)
-        if not may_refuse:
+        if not may_refuse and before is not None:
             self.waiting.discard(address)
         if before is not None:  # free the room of the trees that do not stay
             kept = kept or self._model.exact(group, before.trees)
@@ -160,11 +158,12 @@ class TreeManager:
         """`own` are the trees that the group had until now. It stays on those that are `kept`."""
         model, rules = self._model, self._rules
         requests = model.requests(group)
-        owned = {model.scope_of(tree): tree for tree in own}
+        owned = {model.scope_of(tree): tree for tree in own} if own else {}
         matches = rules.matches(requests)
         if rules.grafts:
             matches = list(map(partial(self._if_graftable, may_move), requests, matches))
-        spared = {*own, *(match.tree for match in matches if match)} if may_move else None
+        replaces = may_move and self._replacement.replaces_trees and not rules.context.refuse
+        spared = {*own, *[match.tree for match in matches if match]} if replaces else None
         choices = []
         for request, match in zip(requests, matches, strict=True):
             old = owned.get(model.scope_for(request)) if own else None
@@ -179,14 +178,8 @@ class TreeManager:
             choices.append(choice)
         trees, reasons, new, degraded = zip(*choices, strict=True)
         why = "; ".join(islice(dict.fromkeys(reasons), _REASONS_SHOWN))
-        placement = model.placement(
-            group,
-            list(filter(None, trees)),
-            why,
-            "new" if any(new) else "",
-            any(degraded),
-            tunnel=not rules.loses_members,
-        )
+        kind, tunnel = "new" if any(new) else "", not rules.loses_members
+        placement = model.placement(group, [*filter(None, trees)], why, kind, any(degraded), tunnel)
         if rules.grafts and placement.match not in ("perfect", "leaky"):
             if may_move and not placement.degraded:
                 self._grafts += zip(requests, trees, strict=True)
@@ -241,7 +234,7 @@ class TreeManager:
         state, shape = self._state, self._model.native(request)
         busy_link = self._paths.obstacle(request, shape)
         obstacle = self._obstacle(shape)
-        if obstacle and spared is not None and not self._rules.context.refuse:
+        if obstacle and spared is not None:
             self._replace_trees(shape, spared)
             obstacle = self._obstacle(shape)
         if may_refuse and (obstacle or busy_link):

@@ -8,6 +8,7 @@ from collections.abc import Hashable, Mapping, Sequence
 from functools import lru_cache
 
 from manager.paths import paths_for
+from manager.routes import members_of
 from manager.schemes.base import Context
 from manager.schemes.trees.cores import CoreOptions, Cores, backbone
 from manager.schemes.trees.shapes import Builder, bidirectional, bypassing, classic, pinned
@@ -16,6 +17,7 @@ from routerd.tables import Branch, Entry
 from topologies.groups import Group, routers_in
 
 _CACHED_FORKS = 250_000
+_CACHED_COSTS = 16_384
 _MATCH_BY_MISSING_AND_LEAKING = (("perfect", "leaky"), ("incomplete", "incomplete_leaky"))
 
 
@@ -26,6 +28,9 @@ class TreeModel:
         self.routes, self.kind, self.shares_trees = context.routes, context.tree, shares_trees
         self._build = bidirectional if self.kind == "bidir" else build
         self._first_shape = lru_cache(_CACHED_FORKS // self.routes.size)(self._on_first_paths)
+        self.tunnel_links = lru_cache(_CACHED_COSTS)(self._count_tunnel_links)
+        """The link crossings of one unicast copy from each of some sources to each member."""
+        self._span = lru_cache(_CACHED_COSTS)(self.routes.span)
         every_hop = self._build in (classic, bidirectional)
         self.paths = paths_for(context, by_group=not shares_trees, every_hop=every_hop)
         options = context.options if isinstance(context.options, CoreOptions) else CoreOptions()
@@ -59,7 +64,7 @@ class TreeModel:
         """The cost of the native tree, on shortest paths."""
         if request.root is None:
             return self.cores.least_links(request.leaves)
-        return self.routes.span(request.root, request.leaves).bit_count() - 1
+        return self._span(request.root, request.leaves).bit_count() - 1
 
     def native(self, request: TreeRequest) -> Shape:
         """A new tree that meets a request exactly."""
@@ -125,23 +130,19 @@ class TreeModel:
         sources = (tree.shape.root,) if self.kind == "source" else group.sources
         return any(tree.shape.leaves & group.members & ~(1 << source) for source in sources)
 
-    def tunnel_links(self, sources: Sequence[int], members: int) -> int:
-        """The link crossings of one unicast copy from each source to each member."""
-        hops = self.routes.hops
-        return sum([hops(source, member) for member in routers_in(members) for source in sources])
-
     def tunnel_links_by_leaf(self, request: TreeRequest) -> dict[int, int]:
         hops, sources = self.routes.hops, request.sources
-        return {leaf: sum([hops(s, leaf) for s in sources]) for leaf in routers_in(request.leaves)}
+        if len(sources) == 1:
+            return {leaf: hops(sources[0], leaf) for leaf in members_of(request.leaves)}
+        return {leaf: self.tunnel_links(sources, 1 << leaf) for leaf in members_of(request.leaves)}
 
     def traffic(self, request: TreeRequest, shape: Shape) -> int:
         """The link crossings when each source sends one packet by a tree, and by tunnels beyond."""
         sources, routes = request.sources, self.routes
         links = shape.links * len(sources)
-        if self.kind != "source":
-            links += sum(
-                [routes.hops(s, r) for s in sources for r in entrances_of(shape, s, routes)]
-            )
+        for source in sources if self.kind != "source" else ():
+            for entrance in entrances_of(shape, source, routes):
+                links += routes.hops(source, entrance)
         missing = request.leaves & ~shape.leaves
         return links + self.tunnel_links(sources, missing) if missing else links
 
@@ -175,6 +176,10 @@ class TreeModel:
         if not match:
             match = _MATCH_BY_MISSING_AND_LEAKING[missing > 0][leaking > 0] if trees else "tunnels"
         return Placement(ingress, tuple(trees), match, why, degraded)
+
+    def _count_tunnel_links(self, sources: tuple[int, ...], members: int) -> int:
+        hops = self.routes.hops
+        return sum([hops(source, member) for member in routers_in(members) for source in sources])
 
     def _on_first_paths(self, root: int, leaves: int) -> Shape:
         return self._build(self.routes, root, leaves, self.routes.tree(root, leaves))

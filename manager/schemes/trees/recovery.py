@@ -94,7 +94,8 @@ class Recovery:
         if (
             not on_shortest_paths
             or self._changes.moved(shape.root) & shape.leaves
-            or not (model.kind == "source" or shape.root in model.cores.usable(source))
+            or not self._rules.routes.reachable[source] >> shape.root & 1
+            or not (model.kind == "source" or model.cores.permits(shape.root))
             or (shape.bidir and self._rules.grafts)  # it grows from the root that a restart finds
         ):
             held = self._held_shape(group, source, branches, tree.label, self._state.labels)

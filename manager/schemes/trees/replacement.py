@@ -12,6 +12,7 @@ class Replacement:
     def __init__(self, max_trees: int | None = None, max_moves: float = inf) -> None:
         self.max_trees = inf if max_trees is None else max_trees
         self._max_moves = max_moves
+        self.replaces_trees = type(self) is not Replacement
 
     def order(self) -> Iterator[Tree]:
         """The trees, starting with the first to be replaced."""

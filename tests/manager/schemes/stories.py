@@ -2,7 +2,7 @@
 
 This file uses only what release 3659326 had. Run by that release, it wrote `released_tables.json`:
 
-    python stories.py 6 > released_tables.json
+    python stories.py 10 > released_tables.json
 """
 
 import json
@@ -126,6 +126,5 @@ def digests(name, tree, seeds):
 
 
 if __name__ == "__main__":
-    print(
-        json.dumps({" ".join(case): digests(*case, int(sys.argv[1])) for case in CASES}, indent=0)
-    )
+    rows = (f'"{" ".join(case)}": {json.dumps(digests(*case, int(sys.argv[1])))}' for case in CASES)
+    print("{\n" + ",\n".join(rows) + "\n}")

@@ -60,3 +60,13 @@ def test_mmt_has_cheaper_paths_than_pim_just_where_costs_differ_by_direction(mos
         for scheme in totals:
             totals[scheme] += sum(costs[scheme].values())
     assert totals["mmt"] < totals["pim"] if most_cost > 1 else totals["mmt"] == totals["pim"]
+
+
+@pytest.mark.parametrize("name", ["pim", "multipath"])
+def test_on_a_shared_tree_members_join_toward_the_rendezvous_point(name):
+    bench = Bench(network("s-rp t-rp rp-x x-a x-b s-a"), name, "shared", cores="rp")
+    ingress = bench.put(0, "s t", "b").ingress
+    assert bench.holders() == "b rp x"
+    assert len(set(ingress.values())) == 1
+    bench.remove(0)
+    assert bench.holders() == ""

@@ -1,0 +1,78 @@
+"""A user's own scheme, with no packaging: as module:Class, as a file, and as a class."""
+
+import json
+import subprocess
+import sys
+
+import pytest
+
+from aggcast import InputError, Lab, Scenario, Scheme, SimpleScheme, evaluate
+
+HUB = """
+from aggcast import SimpleScheme
+
+class Hub(SimpleScheme):
+    def copies(self, source, members):
+        return {source: {"Denver"}, "Denver": members}
+"""
+
+
+def command(folder, *words):
+    return subprocess.run(
+        [sys.executable, "-P", "-m", "aggcast", *words], cwd=folder, capture_output=True, text=True
+    )
+
+
+def scheme_of(copies):
+    return type("Mine", (SimpleScheme,), {"copies": lambda self, *group: copies(*group)})
+
+
+@pytest.mark.live
+def test_a_module_in_the_working_folder_runs_in_a_lab(tmp_path):
+    (tmp_path / "hub.py").write_text(HUB)
+    flags = "--scheme hub:Hub --groups 5 --duration 0.3 --rate 100kbps --json".split()
+    done = command(tmp_path, "run", "abilene", *flags)
+    assert done.returncode == 0, done.stderr
+    report = json.loads(done.stdout)
+    assert (report["scheme"], report["lost"]) == ("hub:Hub", 0)
+    assert report["delivered"] > 0
+    assert report["entries"] == report["max_entries"] > 0
+
+
+@pytest.mark.live
+def test_a_class_that_cannot_be_imported_runs_in_a_lab():
+    class Chain(SimpleScheme):
+        def copies(self, source, members):
+            routers = [source, *sorted(members)]
+            return {router: routers[n + 1 : n + 2] for n, router in enumerate(routers)}
+
+    scenario = Scenario("random:5", scheme=Chain, groups=4, size=4)
+    with Lab.start(scenario) as lab:
+        assert lab.report().entries == evaluate(scenario).entries > 0
+
+
+def test_a_file_can_be_named_and_equal_trees_are_shared(tmp_path, monkeypatch):
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    (tmp_path / "hub_in_a_file.py").write_text(HUB)
+    scheme = f"{tmp_path}/hub_in_a_file.py:Hub"
+    report = evaluate(Scenario("abilene", scheme=scheme, groups=200, size=2, capacity=20))
+    assert (report.unserved_members, report.degraded_groups) == (0, 0)
+    assert 0 < report.entries <= 10
+
+
+@pytest.mark.parametrize(
+    ("scheme", "message"),
+    [
+        ("no_such_module:Hub", "cannot be loaded .* No module named 'no_such_module'"),
+        ("json:Hub", "has no attribute 'Hub'"),
+        ("json:JSONDecoder", "is not a subclass of aggcast.Scheme"),
+        (Scheme, "must define place"),
+        (scheme_of(lambda source, members: {}), "Mine sends no copy to"),
+        (scheme_of(lambda s, members: {s: members, min(members): members}), "twice"),
+        (scheme_of(lambda source, members: {source: ["Denvr"]}), 'did you mean "Denver"'),
+    ],
+)
+def test_a_mistake_is_named(scheme, message, monkeypatch):
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    with pytest.raises(InputError, match=message):
+        evaluate(Scenario("abilene", scheme=scheme, groups=3, size=4))
