@@ -17,10 +17,10 @@ from topologies.groups import DEFAULT_RATE, routers_in
 Parents = dict[int, int]
 """The links of a tree, as router → parent. A parent comes before its children."""
 
-_PENALTY = 8.0
-_STEEPNESS = 8
-"""The busiest link costs 1 + `_PENALTY` times its own cost, and one with half that load 3% more."""
-_ON_TREE = 0.9
+_PENALTY = 2.0
+_STEEPNESS = 4
+"""The busiest link costs three times its own cost, and one with half that load an eighth more."""
+_ON_TREE = 0.5
 """A link that the tree already has costs this share of its own cost, so branches stay together."""
 _OVER_BUDGET = 1e9
 

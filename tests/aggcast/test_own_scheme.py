@@ -30,7 +30,7 @@ def scheme_of(copies):
 @pytest.mark.live
 def test_a_module_in_the_working_folder_runs_in_a_lab(tmp_path):
     (tmp_path / "hub.py").write_text(HUB)
-    flags = "--scheme hub:Hub --groups 5 --duration 0.3 --rate 100kbps --json".split()
+    flags = ["--scheme=hub:Hub", "--groups=5", "--duration=0.3", "--rate=100kbps", "--json"]
     done = command(tmp_path, "run", "abilene", *flags)
     assert done.returncode == 0, done.stderr
     report = json.loads(done.stdout)
