@@ -83,8 +83,10 @@ def _is_really_header(
     doubtful = all(map(could_name_router, titles)) and not any(
         link_meaning(title) or is_port_title(title) for title in header.cells
     )
-    # `A,B` is a link, but `A,B,cost` and `u,v` are headers.
-    letters = len(keys := "".join(map(column_key, titles))) == 2 and keys != "uv"
+    # `A,B` is a link if other routers have a single letter too, but `u,v` is a header.
+    keys = "".join(map(column_key, titles))
+    others = (cells[end] for _, cells in body for end in ends if end < len(cells))
+    letters = len(keys) == 2 and keys != "uv" and any(len(n) == 1 and n.isalpha() for n in others)
     if (recur and met_above) or (doubtful and (recur or letters or not body)):
         return False
     if met_above.keys() & routers:
@@ -135,11 +137,11 @@ def _link(row: Cells, header: Header, ends: tuple[int, int], source: Source) -> 
     (line, cells), titles = row, header.cells
     if len(cells) <= max(ends) or not all(cells[end] for end in ends):
         raise source.error("a link needs two routers; is the file cut off?", line)
-    if any(cells[len(titles) :]) or any(
-        cell and not title
-        for title, cell in zip(titles[min(ends) :], cells[min(ends) :], strict=False)
-    ):
+    untitled = [cells[i] for i in range(min(ends), len(cells)) if i >= len(titles) or not titles[i]]
+    if any(cells[len(titles) :]) or any(map(is_number, untitled)):  # perhaps a decimal comma
         raise source.error("has more values than the header has columns; use quotes", line)
+    if any(untitled):
+        source.notice_once("untitled", "ignored a column that has no title", line)
     if header.delimiter == ALIGNED and len(cells) < len(titles):
         message = f"has {len(cells)} of {len(titles)} columns, and spaces do not show which"
         raise source.error(f"{message}; write - for an empty cell", line)

@@ -21,7 +21,7 @@ _SIDES = {
 _ROUTER_WORDS = ("router", "switch", "device", "node", "host", "hostname", "system", "sysname")
 _OTHER_WORDS = (
     *("name", "id", "label", "site", "city", "pop", "location", "vertex", "as", "asn"),
-    *("chassis", "end", "endpoint", "side", "termination"),
+    *("chassis", "end", "endpoint", "side", "termination", "ip", "address"),
 )
 _PORT_WORDS = ("port", "interface", "intf", "iface", "int", "if", "ifname")
 _WORD = re.compile(

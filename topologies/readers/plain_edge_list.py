@@ -10,6 +10,7 @@ from collections.abc import Iterable
 from itertools import islice
 
 from topologies.errors import InputError, quoted
+from topologies.readers.adjacency import refuse_adjacency
 from topologies.readers.attributes import link_meaning
 from topologies.readers.builder import Builder
 from topologies.readers.link_columns import is_port_title, is_title_word
@@ -27,11 +28,12 @@ from topologies.readers.source import Source
 from topologies.readers.table import Header
 
 _SAMPLE = 200
+_MOST_TITLE_LINES = 5
+_KEYWORD = re.compile(r"(node|router|switch|link|edge|vertex)|nodes|routers|links|edges|vertices")
 _ATTRIBUTE = re.compile(r"""['"](\w+)['"]: *['"]?([^,'"}]*)""")
 _SYNTAX = re.compile(r"^[\[{<(*]|[:;={(]$|^[^\w]+$|\w=|->|--|<-")
 """What other formats have, and routers' names do not."""
 _NAME_THE_ENDS = 'add a header that calls the columns of the routers "source" and "target"'
-_LIST_THE_LINKS = 'list the links as lines of "A B"'
 
 
 def read(builder: Builder) -> tuple[Header, list[Cells]] | None:
@@ -39,7 +41,7 @@ def read(builder: Builder) -> tuple[Header, list[Cells]] | None:
     source = builder.source
     delimiter = "," if source.is_sheet else _delimiter(source)
     rows = _trimmed(split_rows(builder, delimiter))
-    _refuse_adjacency(rows, source)
+    refuse_adjacency(rows, source)
     widths = Counter(len(cells) for _, cells in rows if _is_link(cells))
     if sum(widths.values()) * 2 < len(rows) or not widths:
         raise _unknown_format(rows, source)
@@ -53,7 +55,8 @@ def read(builder: Builder) -> tuple[Header, list[Cells]] | None:
         return Header(preamble[-1].line, delimiter, preamble[-1].cells), body
     links = [_link(row, width, row is body[-1], source) for row in body]
     links = drop_ports(links, source)
-    _check_preamble(preamble, links, builder)
+    _check_preamble(preamble, links, delimiter, builder)
+    _check_keywords(links, source)
     _check_columns(body, source)
     _check_first_row(links, source)
     if max(widths) > 3:
@@ -112,52 +115,6 @@ def _unknown_format(rows: list[Cells], source: Source) -> InputError:
         'is in no format that aggcast knows; the simplest is lines of "A B",'
         " with quotes around a name that has spaces"
     )
-
-
-def _refuse_adjacency(rows: list[Cells], source: Source) -> None:
-    table = [cells for _, cells in rows]
-    if _is_matrix(table):
-        raise source.error(f"looks like an adjacency matrix; {_LIST_THE_LINKS}")
-    if _is_adjacency_list([cells for cells in table if len(cells) > 1]):
-        raise source.error(
-            "looks like an adjacency list, with a router and all its neighbours on each line;"
-            f" {_LIST_THE_LINKS}, or if column 3 is a cost, add the header source,target,cost"
-        )
-
-
-def _is_matrix(table: list[list[str]]) -> bool:
-    """Whether the file ends in a square of numbers, with or without labels on its rows."""
-    for place, titles in enumerate(table[:4], 1):
-        labels = [cells[0] for cells in table[place:]]
-        if len(labels) > 2 and titles[-len(labels) :] == labels:
-            return True
-    last = table[-1] if table else []
-    for size in (len(last), len(last) - 1):
-        if size < 3 or not size <= len(table) <= size + 3:
-            continue
-        labelled = size < len(last)
-        above, square = table[:-size], [cells[labelled:] for cells in table[-size:]]
-        more_rows = any(len(cells) == len(last) and is_number(cells[-1]) for cells in above)
-        if more_rows or any(len(row) != size for row in square):
-            continue
-        numbers = all(is_number(cell) for row in square for cell in row)
-        if (numbers and size > 3 and not labelled) or all(
-            not square[i][i].strip("0.,-") for i in range(size)
-        ):
-            return True
-    return False
-
-
-def _is_adjacency_list(table: list[list[str]]) -> bool:
-    """Each router starts one row, and the rows differ in length or list every link both ways."""
-    neighbours = {cells[0].rstrip(":"): set(cells[1:]) for cells in table}
-    widths = set(map(len, table))
-    if len(table) < 3 or len(neighbours) < len(table) or max(widths) < 3:
-        return False
-    if all(a in neighbours.get(b, ()) for a, others in neighbours.items() for b in others):
-        return True
-    numbered = {name for cells in table for name in cells[:2] if name.isdigit()}
-    return len(widths) > 1 and all(numbered.issuperset(cells[2:]) for cells in table)
 
 
 def _is_count_row(rows: list[Cells], source: Source) -> bool:
@@ -228,7 +185,9 @@ def _link(row: Cells, width: int, last: bool, source: Source) -> LinkRow:
     return LinkRow(line, cells[0], cells[1], values)
 
 
-def _check_preamble(preamble: list[Cells], links: list[LinkRow], builder: Builder) -> None:
+def _check_preamble(
+    preamble: list[Cells], links: list[LinkRow], delimiter: str, builder: Builder
+) -> None:
     """Above the links may stand a title, and the counts of routers and links."""
     source = builder.source
     routers = {name.casefold() for link in links for name in (link.a, link.b)}
@@ -236,11 +195,13 @@ def _check_preamble(preamble: list[Cells], links: list[LinkRow], builder: Builde
     for line, cells in preamble:
         text = " ".join(cells)
         words = {word.casefold() for word in (*cells, *re.split(r"[\s,;|]+", text))}
+        mentions_router = words & routers - {"a"} or cells[0].casefold() in routers
+        could_be_names = delimiter == " " and len(cells) > 2 and not re.search(r"(^| )[a-z]", text)
         if _are_counts(cells):
             counts += map(int, cells)
             if len(cells) == 2:
                 source.notice("read as the counts of routers and links", line)
-        elif words & routers - {"a"} or cells[0].casefold() in routers or len(preamble) > 5:
+        elif mentions_router or could_be_names or len(preamble) > _MOST_TITLE_LINES:
             form = "A B COST" if links[0].values.get("cost") else "A B"
             raise source.error(
                 f'expected "{form}" like the rows below, found {quoted(text)};'
@@ -258,11 +219,21 @@ def _check_preamble(preamble: list[Cells], links: list[LinkRow], builder: Builde
         source.notice(f"announces {counts[0]} routers, but its links name {len(routers)}")
 
 
+def _check_keywords(links: list[LinkRow], source: Source) -> None:
+    """Refuse the lines of formats such as `nodes 3` and `router A`."""
+    alike = len(links) > 1 and len({link.a for link in links}) == 1
+    for link in links[:_SAMPLE]:
+        if (word := _KEYWORD.fullmatch(link.a.lower())) and (alike or not word[1]):
+            message = f"{quoted(link.a)} looks like a keyword, so this may be no edge list"
+            raise source.error(f"{message}; if it is one, {_NAME_THE_ENDS}", link.line)
+
+
 def _check_columns(body: list[Cells], source: Source) -> None:
     """Refuse rows in which the first two cells may not be the routers."""
     table = [cells for _, cells in body]
     kinds = {(is_number(cells[0]), is_number(cells[1])) for cells in table}
-    if len(table) > 1 and kinds in ({(True, False)}, {(False, True)}):
+    star = all(len(cells) == 2 and cells[0] == table[0][0] for cells in table)
+    if len(table) > 1 and not star and kinds in ({(True, False)}, {(False, True)}):
         doubt = "one of its first two columns has names and the other has numbers"
     elif kinds == {(True, True)} and max(map(len, table)) > 3:
         doubt = "it has more than three columns of numbers"

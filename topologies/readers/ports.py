@@ -18,7 +18,8 @@ _CERTAIN = re.compile(
     re.IGNORECASE | re.VERBOSE,
 )
 _POSSIBLE = re.compile(
-    rf"([^:]+?)\s*:[^:]+|(.+?)[-_./\s]\s*(?:{_KINDS}|port|[efgps]){_NUMBERS}", re.IGNORECASE
+    rf"([^:]+?)\s*(?::[^:]+|/[0-9]+)|(.+?)[-_./\s]\s*(?:{_KINDS}|port|[efgps]){_NUMBERS}",
+    re.IGNORECASE,
 )
 
 
