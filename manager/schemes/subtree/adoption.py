@@ -1,17 +1,18 @@
 """Reading the entries that routers hold back into shared entries, where they still suit."""
 
+from manager.routes import Routes
 from manager.schemes.base import Held
 from manager.schemes.subtree.entries import Cover, SharedEntry, descend, reach
-from manager.schemes.subtree.paths import Paths
+from manager.schemes.subtree.exact import new_entry, suits
 from routerd.tables import DELIVER, Branch, Branches
 
 
-class Reader:
-    """Trusts nothing in `held`: it may dangle, loop, repeat members or be another scheme's."""
+class HeldEntries:
+    """What the routers hold. It may dangle, loop, repeat members or be another scheme's."""
 
-    def __init__(self, paths: Paths, held: Held) -> None:
+    def __init__(self, routes: Routes, stretch: float, held: Held) -> None:
         self.held = held
-        self._paths = paths
+        self._routes, self._stretch = routes, stretch
         self._read: dict[Branch, SharedEntry | None] = {}
         self._labels: dict[SharedEntry, int] = {}
 
@@ -22,13 +23,7 @@ class Reader:
         cover, reached = self._join(source, ingress)
         if cover is None or members & ~reached or reached & ~reach(cover) & ~members:
             return None
-        paths = self._paths
-        suits = all(
-            entry.egresses & members
-            and paths.on_the_way(source, entry.router, entry.egresses & members, paths.stretch)
-            for entry in cover
-        )
-        return cover if suits else None
+        return cover if suits(self._routes, source, members, cover, self._stretch) else None
 
     def missing(self, covers: list[Cover]) -> list[tuple[SharedEntry, int]]:
         """What the covers need that is not in the tables yet, with the labels that it had."""
@@ -55,15 +50,15 @@ class Reader:
             return None
         if row.branches != tuple(sorted(row.branches)):
             return None  # it would come back as a different entry under the same label
-        if not all(self._paths.on_the_way(router, c.router, c.egresses, 1) for c in children):
+        if not suits(self._routes, router, egresses, children, 1):
             return None
-        entry = self._paths.plan(router, egresses | row.deliver << router, children)
+        entry = new_entry(self._routes, router, egresses | row.deliver << router, children)
         self._labels[entry] = label
         return entry
 
     def _join(self, sender: int, branches: Branches) -> tuple[Cover | None, int]:
         """The entries that branches lead to, and every egress that they reach."""
-        reachable = self._paths.routes.reachable[sender] & ~(1 << sender)
+        reachable = self._routes.reachable[sender] & ~(1 << sender)
         cover, reached = [], 0
         for router, label in branches:
             entry = self._read.get((router, label))

@@ -1,11 +1,16 @@
 """Demands: groups with the same sources and members are served alike, and weighed as one."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 
-from manager.schemes.subtree.entries import Cover, Entries, branches, reach
-from manager.schemes.subtree.paths import Fork, Paths
-from manager.state import Placement, State
+from manager.paths import HashedPaths
+from manager.reservations import Reservations
+from manager.routes import Routes
+from manager.schemes.base import Context
+from manager.schemes.subtree.entries import Cover, Entries, branches
+from manager.schemes.subtree.exact import BranchPoint, exact_tree, links_of
+from manager.schemes.subtree.search.senders import Sender
+from manager.state import Placement, TreeRequest
 from topologies.groups import DEFAULT_RATE, Group
 
 _UNPLACED = Placement({})
@@ -13,13 +18,18 @@ _UNPLACED = Placement({})
 
 @dataclass(eq=False, slots=True)
 class Demand:
+    """The groups that have the same sources and members."""
+
     sources: tuple[int, ...]
     members: int
     exact_cost: int
     """Link crossings of the sources' shortest-path trees."""
-    covers: Sequence[Cover] = ()
+    routes: Routes
+    """Those on which its covers are known to be right."""
+    covers: list[Cover] = field(default_factory=list)
     """One for each source."""
-    cost: int = 0
+    full: int | None = None
+    """A router that had no room for its exact trees, when they were last tried."""
     placement: Placement = _UNPLACED
     rate: int = 0
     """Of all its groups, in whole bits per second so that sums do not depend on their order."""
@@ -31,22 +41,29 @@ def rate_of(group: Group) -> int:
 
 
 class Demands:
-    def __init__(self, paths: Paths, entries: Entries, state: State) -> None:
-        self._paths = paths
-        self._entries = entries
-        self._state = state
+    """Every demand, with the covers that serve it."""
+
+    def __init__(self, context: Context, entries: Entries) -> None:
+        self._entries, budget = entries, context.max_utilisation if context.refuse else None
+        self._loads = Reservations(context.routes.topology, budget) if budget else None
+        """Kept only where a join can be refused for a link's budget."""
+        self.take_routes(context)
         self.by_key: dict[tuple[tuple[int, ...], int], Demand] = {}
         self.degraded: dict[Demand, None] = {}
         self.rate = 0
         self.drift = 0
         """The rate of the groups that came, went or changed since the tables were looked at."""
+        self.opened = 0
+        """How many demands are new since then."""
+
+    def take_routes(self, context: Context) -> None:
+        self.routes = context.routes
+        self._hashed = HashedPaths(context.routes, False) if context.paths != "first" else None
+        self.weighs_links = context.paths == "least-loaded" or context.max_utilisation is not None
 
     def enrol(self, demand: Demand, group: Group) -> None:
-        rate = rate_of(group)
         demand.addresses[group.address] = None
-        demand.rate += rate
-        self.rate += rate
-        self.drift += rate
+        self.reweigh(demand, rate_of(group))
 
     def withdraw(self, group: Group) -> None:
         """Forget a group, and its demand with it if it was the last."""
@@ -62,13 +79,39 @@ class Demands:
         demand.rate += more
         self.rate += more
         self.drift += abs(more)
+        if self._loads:
+            self._reserve(self._loads, demand, demand.rate)
 
-    def exact_trees(self, demand: Demand | Group) -> list[Fork]:
-        return [self._paths.exact_tree(source, demand.members) for source in demand.sources]
+    def obstacle(self, old: Group | None, new: Group) -> str:
+        """Which link a group's exact trees would take over its budget, in the place of `old`."""
+        if self._loads is None:
+            return ""
+        if leaving := old and self.by_key[old.sources, old.members]:
+            self._reserve(self._loads, leaving, leaving.rate - rate_of(old or new))
+        reason = self._loads.obstacle(links_of(self.routes, self.exact_trees(new)), rate_of(new))
+        if leaving:
+            self._reserve(self._loads, leaving, leaving.rate)
+        return reason
 
-    def open(self, group: Group, trees: list[Fork]) -> Demand:
-        demand = Demand(group.sources, group.members, sum(tree.cost for tree in trees))
+    def _reserve(self, loads: Reservations, demand: Demand, rate: int) -> None:
+        flows = [Sender(source, demand.members, False) for source in demand.sources]
+        for flow, cover in zip(flows, demand.covers, strict=True):
+            flow.cover = cover
+        loads.release(id(demand))
+        if rate:
+            loads.reserve(id(demand), links_of(self.routes, flows), rate)
+
+    def exact_trees(self, demand: Demand | Group) -> list[BranchPoint]:
+        sources, members = demand.sources, demand.members
+        if self._hashed is None:
+            return [exact_tree(self.routes.tree(s, members), s, members) for s in sources]
+        request = TreeRequest(sources, members, None, Group(0, sources, members))
+        return [exact_tree(self._hashed.tree(s, members, request), s, members) for s in sources]
+
+    def open(self, group: Group, trees: list[BranchPoint]) -> Demand:
+        demand = Demand(group.sources, group.members, sum([t.cost for t in trees]), self.routes)
         self.by_key[group.sources, group.members] = demand
+        self.opened += 1
         return demand
 
     def hold(self, demand: Demand) -> None:
@@ -79,22 +122,20 @@ class Demands:
         for cover in demand.covers:
             self._entries.release(demand, cover)
 
-    def cost(self, demand: Demand, covers: Sequence[Cover]) -> int:
-        pairs = zip(demand.sources, covers, strict=True)
-        return sum(self._paths.cost(source, demand.members, cover) for source, cover in pairs)
-
-    def serve(self, demand: Demand, covers: Sequence[Cover]) -> None:
+    def serve(self, demand: Demand, covers: list[Cover]) -> None:
         """Switch a demand's groups to covers that are in the tables."""
         self.release(demand)
-        demand.covers, demand.cost = covers, self.cost(demand, covers)
+        demand.covers = covers
         self.hold(demand)
-        demand.placement = _placement(demand)
+        self.reweigh(demand, 0)
+        old, demand.placement = demand.placement, _placement(demand, self.weighs_links)
         if demand.placement.degraded:
             self.degraded[demand] = None
         else:
             self.degraded.pop(demand, None)
-        for address in demand.addresses:
-            self._state.assign(address, demand.placement)
+        same = (old.ingress, old.why) == (demand.placement.ingress, demand.placement.why)
+        for address in () if same else demand.addresses:
+            self._entries.state.assign(address, demand.placement)
 
 
 def on_new_entries(placement: Placement) -> Placement:
@@ -102,29 +143,38 @@ def on_new_entries(placement: Placement) -> Placement:
     return replace(placement, match="new") if placement.match == "perfect" else placement
 
 
-def _placement(demand: Demand) -> Placement:
-    members, covers = demand.members, demand.covers
-    ingress = {
-        source: branches(source, members, cover)
-        for source, cover in zip(demand.sources, covers, strict=True)
-    }
-    extra = demand.cost - demand.exact_cost
-    used = sum(map(len, covers))
-    surplus = sum((reach(cover) & ~members).bit_count() for cover in covers)
-    if not used:
+def _placement(demand: Demand, weighs_links: bool) -> Placement:
+    members, hops, ingress = demand.members, demand.routes.hops, {}
+    cost = used = copies = surplus = 0
+    for source, cover in zip(demand.sources, demand.covers, strict=True):
+        ingress[source] = branches(source, members, cover)
+        for router, _ in ingress[source]:
+            cost += hops(source, router)
+        for entry in cover:
+            cost, surplus = cost + entry.cost, surplus + (entry.egresses & ~members).bit_count()
+        used, copies = used + len(cover), copies + len(ingress[source])
+    match, why = _describe(used, copies - used, surplus, cost, demand.exact_cost, weighs_links)
+    return Placement(ingress, (), match, why, cost > demand.exact_cost)
+
+
+@lru_cache(1 << 16)
+def _describe(
+    entries: int, tunnels: int, surplus: int, cost: int, exact: int, weighs_links: bool
+) -> tuple[str, str]:
+    if not entries:
         match, how = "tunnels", "one tunnel to each member"
-    elif extra <= 0 and not surplus:
-        return Placement(ingress, match="perfect", why="an exact tree made of shared subtrees")
+    elif cost <= exact and not surplus:
+        return "perfect", "an exact tree made of shared subtrees"
     else:
-        match = "leaky" if surplus else "split"
-        how = _count(used, "shared subtree")
-        if tunnels := sum(map(len, ingress.values())) - used:
+        match, how = "leaky" if surplus else "split", _count(entries, "shared subtree")
+        if tunnels:
             how += f" and {_count(tunnels, 'tunnel')}"
         if surplus:
             how += f", also reaching {_count(surplus, 'router')} with no receiver"
-    if extra > 0:
-        how += f": tables are full, so it crosses {demand.cost} links, not {demand.exact_cost}"
-    return Placement(ingress, match=match, why=how, degraded=extra > 0)
+    if cost > exact:
+        cause = "tables are full or links are busy" if weighs_links else "tables are full"
+        how += f": {cause}, so it crosses {cost} links, not {exact}"
+    return match, how
 
 
 def _count(number: int, noun: str) -> str:

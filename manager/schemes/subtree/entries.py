@@ -6,24 +6,25 @@ tables while something holds it: a demand, another entry, or a move that is unde
 
 from collections import Counter
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
 from itertools import islice
 
-from manager.state import State, tunnels
-from routerd.tables import Branches, Entry
+from manager.schemes.subtree.search.senders import EntryIndex, Sender
+from manager.state import State
+from routerd.tables import DELIVER, Branches, Entry
+from topologies.groups import routers_in
 
 
-@dataclass(eq=False, slots=True)
-class SharedEntry:
-    router: int
-    egresses: int
-    children: "Cover"
-    """The egresses that no child reaches get a tunnel each."""
-    cost: int
-    """Link crossings from this router on."""
-    label: int = 0
-    """0 while it is only planned."""
-    holders: dict[object, None] = field(default_factory=dict)
+class SharedEntry(Sender):
+    """An entry of the real tables. Its cost is the links that a packet crosses from here on."""
+
+    __slots__ = ("holders", "label")
+
+    def __init__(self, router: int, egresses: int, cover: "Cover", cost: int) -> None:
+        super().__init__(router, egresses, True)
+        self.cover, self.cost = cover, cost
+        self.label = 0
+        """0 while it is only planned."""
+        self.holders: dict[object, None] = {}
 
 
 Cover = tuple[SharedEntry, ...]
@@ -31,69 +32,76 @@ Cover = tuple[SharedEntry, ...]
 
 
 def reach(cover: Iterable[SharedEntry]) -> int:
-    return sum(entry.egresses for entry in cover)
+    return sum([entry.egresses for entry in cover])
 
 
 def branches(sender: int, members: int, cover: Cover) -> Branches:
     """A branch to each entry of the cover, and a tunnel to each member that it leaves out."""
     labelled = [(entry.router, entry.label) for entry in cover]
-    return tuple(sorted([*labelled, *tunnels(sender, members & ~reach(cover))]))
+    tunnelled = routers_in(members & ~reach(cover) & ~(1 << sender))
+    return tuple(sorted(labelled + [(member, DELIVER) for member in tunnelled]))
 
 
 def descend(cover: Iterable[SharedEntry], into: Callable[[SharedEntry], bool]) -> list[SharedEntry]:
     """The entries at and below a cover that pass `into`, each once, children before parents."""
     found: dict[SharedEntry, None] = {}
-    pending = [(entry, False) for entry in cover][::-1]
+    pending = [(entry, False) for entry in cover if into(entry)][::-1]
     while pending:
         entry, expanded = pending.pop()
         if expanded:
             found[entry] = None
         elif entry not in found and into(entry):
             pending.append((entry, True))
-            pending.extend((child, False) for child in entry.children)
+            pending.extend((child, False) for child in entry.cover)
     return list(found)
 
 
 class Entries:
     """The shared entries that are in the tables."""
 
-    def __init__(self, state: State) -> None:
-        self._state = state
+    def __init__(self, state: State, indexed: bool) -> None:
+        self.state = state
         self.by_label: list[dict[int, SharedEntry]] = [{} for _ in state.labels]
         self.by_egresses: list[dict[int, SharedEntry]] = [{} for _ in state.labels]
         """For each router, the newest entry for each set of egresses."""
+        self.index = EntryIndex(len(state.labels)) if indexed else None
+        self.routers = 0
+        """The mask of those that have had an entry."""
         self.unheld: dict[SharedEntry, None] = {}
         """What `sweep` will remove unless it is held again first; parents before children."""
+        self.retired: set[SharedEntry] = set()
+        """Those that no longer suit the routes, and wait for their holders to be repaired."""
         self.evictions = 0
         """How many were taken from their demands to make room."""
 
     def hold(self, holder: object, cover: Iterable[SharedEntry]) -> None:
         """Keep entries that are in the tables, and all below them."""
-        pending = [(holder, entry) for entry in cover]
-        while pending:
-            holder, entry = pending.pop()
-            if not entry.holders:
-                del self.unheld[entry]
-                pending.extend((entry, child) for child in entry.children)
-            entry.holders[holder] = None
+        pending = [(holder, cover)]
+        for holder, cover in pending:
+            for entry in cover:
+                if not entry.holders:
+                    del self.unheld[entry]
+                    pending.append((entry, entry.cover))
+                entry.holders[holder] = None
 
     def release(self, holder: object, cover: Iterable[SharedEntry]) -> None:
-        pending = [(holder, entry) for entry in cover]
-        while pending:
-            holder, entry = pending.pop()
-            if holder in entry.holders:
-                del entry.holders[holder]
-                if not entry.holders:
+        pending = [(holder, cover)]
+        for holder, cover in pending:
+            for entry in cover:
+                if entry.holders.pop(holder, True) is None and not entry.holders:
                     self.unheld[entry] = None
-                    pending.extend((entry, child) for child in entry.children)
+                    pending.append((entry, entry.cover))
 
     def install(self, entry: SharedEntry, label: int | None = None) -> None:
         """Put a planned entry, whose children are there, in its table. Hold it before a sweep."""
         router, egresses = entry.router, entry.egresses
-        row = Entry(branches(router, egresses, entry.children), bool(egresses >> router & 1))
-        entry.label = self._state.add_entry(router, row, label)
+        row = Entry(branches(router, egresses, entry.cover), bool(egresses >> router & 1))
+        entry.label = self.state.add_entry(router, row, label)
         self.by_label[router][entry.label] = self.by_egresses[router][egresses] = entry
         self.unheld[entry] = None
+        if self.index is not None:
+            self.index.add(entry)
+            self.routers |= 1 << router
 
     def install_planned(self, cover: Cover) -> bool:
         """Install whatever is only planned at or below a cover, and say if there was any."""
@@ -106,13 +114,21 @@ class Entries:
         """Remove the entries that nothing holds, or the first `limit` of them."""
         for entry in list(islice(self.unheld, limit)):
             del self.unheld[entry], self.by_label[entry.router][entry.label]
-            if self.by_egresses[entry.router].get(entry.egresses) is entry:
-                del self.by_egresses[entry.router][entry.egresses]
-            self._state.remove_entry(entry.router, entry.label)
+            self.retire(entry)
+            self.retired.remove(entry)
+            self.state.remove_entry(entry.router, entry.label)
             entry.label = 0
+
+    def retire(self, entry: SharedEntry) -> None:
+        """Offer an entry to nobody from now on."""
+        self.retired.add(entry)
+        if self.by_egresses[entry.router].get(entry.egresses) is entry:
+            del self.by_egresses[entry.router][entry.egresses]
+        if self.index is not None and entry.slot >= 0:
+            self.index.remove(entry)
 
     def first_full(self, routers: Iterable[int]) -> int | None:
         """A router that could not take one more entry per mention, even after a sweep."""
         needed = Counter(routers)
         needed.subtract(entry.router for entry in self.unheld)
-        return next((router for router, n in needed.items() if n > self._state.room(router)), None)
+        return next((router for router, n in needed.items() if n > self.state.room(router)), None)

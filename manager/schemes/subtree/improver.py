@@ -1,20 +1,19 @@
 """The background work: when it is worth starting, what it does, and how it is cut into steps."""
 
 from manager.schemes.base import Context
-from manager.schemes.subtree.covers import Planner
 from manager.schemes.subtree.demands import Demand, Demands
-from manager.schemes.subtree.entries import Entries
+from manager.schemes.subtree.entries import Entries, descend
+from manager.schemes.subtree.exact import crossings
+from manager.schemes.subtree.joins import JoinPlanner
 from manager.schemes.subtree.move import Move
-from manager.schemes.subtree.paths import Paths
-from manager.schemes.subtree.redesign import Redesign
-from manager.schemes.subtree.search.rows import Atlas
-from manager.schemes.subtree.steps import Steps
+from manager.schemes.subtree.search import COMPILED, Steps
+from manager.schemes.subtree.search.costs import LoadCosts, RouteCosts
+from manager.schemes.subtree.search.rounds import Search
+from manager.schemes.subtree.search.senders import Sender
 
 _CHANGES_PER_STEP = 48
 """A step ends when it has changed so many entries; the last change may be one whole tree."""
-MAX_SEARCHED_ROUTERS = 5000
-"""The search keeps ten bytes for each pair of routers."""
-_WORK_PER_STEP = 20_000
+_WORK_PER_STEP = 10_000 if COMPILED else 500
 _DRIFT = 0.05
 """The share of the traffic that must come, go or change before the tables are looked at again."""
 _GAIN_AGAIN = 0.01
@@ -23,102 +22,132 @@ _GAIN_OVER_ADOPTED = 0.05
 
 
 class Improver:
-    def __init__(self, context: Context, paths: Paths, entries: Entries, demands: Demands) -> None:
-        self._context = context
-        self._state = context.state
-        self._paths = paths
-        self._entries = entries
-        self._demands = demands
-        self._planner = Planner(paths, entries, context.state)
-        self._atlas: Atlas | None = None
+    """Searches for better tables when enough has changed, and moves the groups to them."""
+
+    def __init__(self, context: Context, entries: Entries, demands: Demands) -> None:
+        self._state, self._entries, self._demands = context.state, entries, demands
         self._work: Steps[None] | None = None
         self._least_gain = 0.0
         self._adopted = False
+        tables = zip(context.routes.topology.routers, self._state.capacities, strict=True)
+        self._capacities = [0 if router.role == "attached" else most for router, most in tables]
+        allowed = context.options.rounds and not context.refuse and entries.index is not None
+        self.searches = bool(allowed and any(self._capacities))
+
+    def take_routes(self, context: Context, planner: JoinPlanner) -> None:
+        self._context, self._planner = context, planner
 
     def doubt_adopted(self) -> None:
-        """Adopted tables may be settled, or may have been left halfway: look once."""
-        self._adopted = True
-        self._least_gain = _GAIN_AGAIN
+        """Adopted or repaired tables may be settled, or may have been left halfway: look once."""
+        self._adopted, self._least_gain = True, _GAIN_AGAIN
 
     def step(self) -> bool:
         if self._work is None:
             if not self._due():
                 return False
             self._work = self._run()
-        last_change = self._state.entry_changes + _CHANGES_PER_STEP
-        spent = 0
+        state, spent = self._state, 0
+        last_change = state.entry_changes + _CHANGES_PER_STEP
         for work in self._work:
             spent += work
-            if spent >= _WORK_PER_STEP or self._state.entry_changes >= last_change:
+            if spent >= _WORK_PER_STEP or state.entry_changes >= last_change:
                 return True
         self._work = None
         return self._due()
 
     def stop(self) -> None:
         if self._work is not None:
+            self._demands.drift += self._demands.rate  # so that it starts again
             self._work.close()
             self._work = None
 
     def _due(self) -> bool:
         demands = self._demands
-        return bool(demands.degraded) and (self._adopted or demands.drift >= _DRIFT * demands.rate)
-
-    def _capacities(self) -> list[float]:
-        """The entries that the search may give each router."""
-        tables = zip(self._paths.routes.topology.routers, self._state.capacities, strict=True)
-        return [0 if router.role == "attached" else capacity for router, capacity in tables]
-
-    def _may_search(self) -> bool:
-        routes, context = self._paths.routes, self._context
-        if routes.size > MAX_SEARCHED_ROUTERS or context.refuse or not context.options.rounds:
-            return False
-        return any(self._capacities())
+        wanted = demands.degraded or (demands.weighs_links and demands.by_key)
+        return bool(wanted) and (self._adopted or demands.drift >= _DRIFT * demands.rate)
 
     def _run(self) -> Steps[None]:
         demands = self._demands
         drifted = demands.drift >= _DRIFT * demands.rate
-        demands.drift, self._adopted = 0, False
-        if self._may_search():
-            yield from self._redesign(self._least_gain if drifted else _GAIN_OVER_ADOPTED)
-        yield from self._mend()
+        demands.drift, demands.opened, self._adopted = 0, 0, False
+        if self.searches:
+            yield from self._search(self._least_gain if drifted else _GAIN_OVER_ADOPTED)
+        if not (self.searches and demands.weighs_links):
+            yield from self._restore_exact_trees()
 
-    def _redesign(self, least_gain: float) -> Steps[None]:
-        self._atlas = self._atlas or (yield from Atlas.survey(self._paths.routes))
-        redesign = Redesign(self._atlas, self._paths, self._capacities())
-        yield from redesign.find(list(self._demands.by_key.values()), self._context.options.rounds)
-        if redesign.saving <= least_gain:
+    def _search(self, least_gain: float) -> Steps[None]:
+        context = self._context
+        costs = RouteCosts(context.routes)
+        if self._demands.weighs_links:
+            costs = LoadCosts(
+                context.routes, context.paths == "least-loaded", context.max_utilisation
+            )
+        for router in range(context.routes.size):
+            costs.learn(1 << router)
+            yield 50 + context.routes.size // 3
+        flows, entries = yield from self._copy_tables()
+        exact = {flow: d.exact_cost / len(own) for d, own in flows.items() for flow in own}
+        search = Search(costs, self._capacities, context.options.stretch, exact)
+        saving = (yield from search.run(entries, context.options.rounds)) if flows else 0
+        for entry in entries + search.entries:
+            entry.users = []  # they refer to each other, and the collector may be paused
+        if saving <= least_gain:
             return
         self._least_gain = _GAIN_AGAIN
-        move = Move(self._entries, self._demands, self._state)
+        move = Move(context.routes, self._entries, self._demands)
         try:
-            yield from move.carry_out((yield from redesign.plan(move.keep)))
+            yield from move.carry_out(search.entries, flows)
         finally:
             move.end()
         yield from self._sweep()
 
-    def _mend(self) -> Steps[None]:
+    def _copy_tables(self) -> Steps[tuple[dict[Demand, list[Sender]], list[Sender]]]:
+        """Each demand's flows, and the entries that they use. Events do not change the copies."""
+        flows: dict[Demand, list[Sender]] = {}
+        copies: dict[Sender, Sender] = {}
+        for demand in sorted(self._demands.by_key.values(), key=lambda demand: demand.sources):
+            for source, cover in zip(
+                demand.sources, demand.covers if demand.addresses else (), strict=False
+            ):
+                for entry in descend(cover, lambda entry: entry not in copies):
+                    copies[entry] = copy = Sender(entry.router, entry.egresses, True)
+                    copy.cover = tuple([copies[child] for child in entry.cover])
+                flow = Sender(source, demand.members & ~(1 << source), False, demand.rate)
+                flow.cover = tuple([copies[entry] for entry in cover])
+                flows.setdefault(demand, []).append(flow)
+            yield 10 * len(demand.sources)
+        return flows, list(copies.values())
+
+    def _restore_exact_trees(self) -> Steps[None]:
         """Give degraded demands, heaviest first, the exact trees that there is room for now."""
-        demands = self._demands
-        changes = None
+        demands, changes = self._demands, None
         while changes != self._state.entry_changes:
             changes = self._state.entry_changes
             for demand in sorted(demands.degraded, key=lambda demand: -demand.rate):
-                for place, source in enumerate(demand.sources):
-                    if demand in demands.degraded:
-                        self._mend_source(demand, place, source)
-                    yield 60
-                yield from self._sweep()
+                full = demand.full is not None and self._state.room(demand.full) < 1
+                if demand in demands.degraded and not full:
+                    self._restore(demand)
+                    yield 60 * len(demand.sources)
+                    yield from self._sweep()
+                yield 1
             if demands.drift:
                 return  # under churn, changes never end
 
-    def _mend_source(self, demand: Demand, place: int, source: int) -> None:
-        tree = self._paths.exact_tree(source, demand.members)
-        cover, exact = self._planner.along(tree)
-        if exact and self._paths.cost(source, demand.members, demand.covers[place]) > tree.cost:
-            self._entries.install_planned(cover)
-            self._demands.serve(
-                demand, [*demand.covers[:place], cover, *demand.covers[place + 1 :]]
-            )
+    def _restore(self, demand: Demand) -> None:
+        covers = list(demand.covers)
+        for place, tree in enumerate(self._demands.exact_trees(demand)):
+            cover, demand.full = self._planner.along(tree)
+            if (
+                demand.full is None
+                and crossings(self._context.routes, tree.router, tree.egresses, covers[place])
+                > tree.cost
+            ):
+                self._entries.install_planned(cover)
+                covers[place] = cover
+        if covers != demand.covers:
+            self._demands.serve(demand, covers)
+        if len(covers) > 1:
+            demand.full = None  # another source's tree may fit before this one's
 
     def _sweep(self) -> Steps[None]:
         while self._entries.unheld:

@@ -2,44 +2,46 @@
 
 from itertools import islice
 
+from manager.routes import Routes
 from manager.schemes.subtree.demands import Demand, Demands
-from manager.schemes.subtree.entries import Cover, Entries, SharedEntry, descend
-from manager.schemes.subtree.steps import Steps
-from manager.state import State
-
-Plan = dict[Demand, list[Cover]]
-"""The covers that demands should have, heaviest first. Their entries fit the tables together."""
+from manager.schemes.subtree.entries import Entries, SharedEntry, descend
+from manager.schemes.subtree.exact import new_entry
+from manager.schemes.subtree.search import Steps
+from manager.schemes.subtree.search.senders import Sender
 
 _VICTIMS_COMPARED = 32
 
 
 class Move:
-    def __init__(self, entries: Entries, demands: Demands, state: State) -> None:
-        self._entries = entries
-        self._demands = demands
-        self._state = state
+    """Installs what a search found. It holds each entry of the result until it ends."""
+
+    def __init__(self, routes: Routes, entries: Entries, demands: Demands) -> None:
+        self._routes, self._entries, self._demands = routes, entries, demands
         self._held: list[SharedEntry] = []
 
-    def keep(self, entry: SharedEntry) -> SharedEntry:
-        """The real entry that equals a planned one, held from now on; or else the planned one."""
-        real = self._entries.by_egresses[entry.router].get(entry.egresses)
-        if real is None or set(real.children) != set(entry.children):
-            return entry
-        self._hold(real)
-        return real
-
-    def carry_out(self, plan: Plan) -> Steps[None]:
-        for demand, covers in plan.items():
-            tops = [entry for cover in covers for entry in cover]
-            for entry in descend(tops, lambda entry: not entry.label) if demand.addresses else ():
-                yield from self._make_room(entry.router)
-                self._entries.install(entry)
+    def carry_out(self, found: list[Sender], flows: dict[Demand, list[Sender]]) -> Steps[None]:
+        """Move the heaviest demands first. In `found`, children come before their parents."""
+        real: dict[Sender, SharedEntry] = {}
+        for wanted in found:
+            cover = tuple([real[child] for child in wanted.cover])
+            entry = self._entries.by_egresses[wanted.router].get(wanted.egresses)
+            if entry is not None and set(entry.cover) == set(cover):
                 self._hold(entry)
-                yield 30
+            else:
+                entry = new_entry(self._routes, wanted.router, wanted.egresses, cover)
+            real[wanted] = entry
+            yield 10
+        for demand in sorted(flows, key=lambda demand: -demand.rate):
+            covers = [tuple([real[entry] for entry in flow.cover]) for flow in flows[demand]]
+            for cover in covers if demand.addresses else ():
+                for entry in descend(cover, lambda entry: not entry.label):
+                    yield from self._make_room(entry.router)
+                    self._entries.install(entry)
+                    self._hold(entry)
+                    yield 30
             if demand.addresses and list(map(set, covers)) != list(map(set, demand.covers)):
                 self._demands.serve(demand, covers)
-                yield 40 * len(covers) + len(demand.addresses)
-            yield 5
+            yield 30 * len(covers) + len(demand.addresses)
 
     def end(self) -> None:
         """Let go of every entry; those that no demand has taken up are left for a sweep."""
@@ -51,7 +53,7 @@ class Move:
 
     def _make_room(self, router: int) -> Steps[None]:
         """Events may come at any pause, so each turn looks at the tables afresh."""
-        while self._state.room(router) < 1:
+        while self._entries.state.room(router) < 1:
             if self._entries.unheld:
                 self._entries.sweep(1)
                 yield 10
@@ -72,7 +74,7 @@ class Move:
         for source, cover in zip(demand.sources, demand.covers, strict=True):
             if victim in cover:
                 members = demand.members & ~(1 << source)
-                heirs = (e for e in victim.children if e.egresses & members and e.router != source)
-                cover = (*(entry for entry in cover if entry is not victim), *heirs)
+                children = (e for e in victim.cover if e.egresses & members and e.router != source)
+                cover = (*(entry for entry in cover if entry is not victim), *children)
             covers.append(cover)
         self._demands.serve(demand, covers)

@@ -1,20 +1,28 @@
 """The scheme itself: what it does with each event, and when it looks for better tables."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import zip_longest
 from math import inf
 
 from pydantic import Field
 
+from manager.route_changes import RouteChanges
 from manager.schemes.base import Context, Held, Options, Scheme
-from manager.schemes.subtree.adoption import Reader
-from manager.schemes.subtree.covers import Planner
+from manager.schemes.subtree.adoption import HeldEntries
 from manager.schemes.subtree.demands import Demand, Demands, on_new_entries, rate_of
 from manager.schemes.subtree.entries import Cover, Entries
+from manager.schemes.subtree.exact import BranchPoint, crossings, suits
 from manager.schemes.subtree.improver import Improver
-from manager.schemes.subtree.paths import Fork, Paths
+from manager.schemes.subtree.joins import JoinPlanner
+from manager.schemes.subtree.repair import Damage
 from manager.state import Placement
 from routerd.tables import Branches, TableFullError
 from topologies.groups import Group
+
+_MAX_SEARCHED_ROUTERS = 5000
+"""The search keeps 14 bytes for each pair of routers, and so do joins."""
+_BULK = 2000
+"""After so many new demands a search is near, and joins no longer look for leaky covers."""
 
 
 class SubtreeOptions(Options):
@@ -30,18 +38,29 @@ class Subtree(Scheme):
     """Shares the lower parts of trees, and trades a little traffic for state when tables fill."""
 
     options_type = SubtreeOptions
+    why_first_paths = ""
+    bypasses_full_routers = True
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
-        self._paths = Paths(self.routes, context.options.stretch)
-        self._entries = Entries(self.state)
-        self._planner = Planner(self._paths, self._entries, self.state)
-        self._demands = Demands(self._paths, self._entries, self.state)
-        self._reader: Reader | None = None
-        self._improver = Improver(context, self._paths, self._entries, self._demands)
+        by_load = context.paths == "least-loaded" or context.max_utilisation is not None
+        searched = by_load or min(self.state.capacities, default=inf) < inf
+        self._entries = Entries(self.state, searched and self.routes.size <= _MAX_SEARCHED_ROUTERS)
+        self._demands = Demands(context, self._entries)
+        self._improver = Improver(context, self._entries, self._demands)
+        self._damage: Damage | None = None
+        self._to_repair: dict[Demand, None] = {}
+        self._take_routes(context)
+
+    def _take_routes(self, context: Context) -> None:
+        self.context, self.routes = context, context.routes
+        self._held: HeldEntries | None = None
+        self._demands.take_routes(context)
+        self._planner = JoinPlanner(self.routes, self._entries, context.options.stretch)
+        self._improver.take_routes(context, self._planner)
 
     def place(self, group: Group) -> Placement:
-        demand = self._demands.by_key.get((group.sources, group.members))
+        demand = self._twin(group)
         if demand is None:
             return self._place_first(group, self._demands.exact_trees(group))
         self._demands.enrol(demand, group)
@@ -49,11 +68,14 @@ class Subtree(Scheme):
 
     def add(self, group: Group, may_refuse: bool) -> None:
         if may_refuse:
+            self._check_budget(None, group)
             self._replace(None, group, may_refuse)
         else:
             self.state.assign(group.address, self.place(group))
 
     def change(self, old: Group, new: Group, may_refuse: bool) -> None:
+        if may_refuse:
+            self._check_budget(old, new)
         if (old.sources, old.members) == (new.sources, new.members):
             demand = self._demands.by_key[old.sources, old.members]
             self._demands.reweigh(demand, rate_of(new) - rate_of(old))
@@ -78,8 +100,29 @@ class Subtree(Scheme):
         self.state.assign(group.address, demand.placement)
         return True
 
+    def carry_over(self, context: Context, changes: RouteChanges) -> Scheme:
+        self._improver.stop()
+        self._entries.sweep()
+        self._take_routes(context)
+        self._damage = Damage(self.routes, changes, self._entries)
+        return self
+
+    def review_group(self, old: Group | None, new: Group) -> None:
+        if old is None or (old.sources, old.members) != (new.sources, new.members):
+            self._replace(old, new, may_refuse=False)
+        elif self._is_damaged(demand := self._demands.by_key[new.sources, new.members]):
+            self.state.unrepaired.add(new.address)
+            self._to_repair[demand] = None
+
+    def repair_steps(self) -> Iterator[None]:
+        for demand in sorted(self._to_repair, key=lambda demand: -demand.rate):
+            if demand in self._to_repair and demand.addresses:
+                self._repair(demand)
+                yield
+        self._damage, self._to_repair = None, {}
+
     def improve(self) -> bool:
-        more = self._improver.step()
+        more = self._damage is None and self._improver.step()
         self.replacements = self._entries.evictions
         return more
 
@@ -94,41 +137,76 @@ class Subtree(Scheme):
             }
         )
 
-    def _place_first(self, group: Group, trees: list[Fork]) -> Placement:
+    def _twin(self, group: Group) -> Demand | None:
+        """The demand that has a group's sources and members, repaired if it needs to be."""
+        demand = self._demands.by_key.get((group.sources, group.members))
+        if demand is not None and self._is_damaged(demand):
+            self._repair(demand)
+        return demand
+
+    def _is_damaged(self, demand: Demand) -> bool:
+        if self._damage is None or demand.routes is self.routes:
+            return False
+        if demand in self._to_repair or self._damage.touches(demand):
+            return True
+        demand.routes = self.routes
+        return False
+
+    def _repair(self, demand: Demand) -> None:
+        """Keep each cover that still suits the routes, and replace the others."""
+        trees, kept = self._demands.exact_trees(demand), list[Cover | None]()
+        demand.routes, demand.exact_cost = self.routes, sum([tree.cost for tree in trees])
+        for tree, cover in zip(trees, demand.covers, strict=True):
+            usable = self._entries.retired.isdisjoint(cover) and suits(
+                self.routes, tree.router, tree.egresses, cover, self.context.options.stretch
+            )
+            kept.append(cover if usable and not self._exact_tree_is_cheaper(tree, cover) else None)
+        self._serve(demand, trees, kept)
+        self._entries.sweep()
+        self._to_repair.pop(demand, None)
+        self.state.unrepaired.difference_update(demand.addresses)
+        self._demands.drift += demand.rate * (None in kept)
+        self._improver.doubt_adopted()
+
+    def _place_first(self, group: Group, trees: list[BranchPoint]) -> Placement:
         demand = self._demands.open(group, trees)
         added = self._serve(demand, trees)
         self._demands.enrol(demand, group)
         return on_new_entries(demand.placement) if added else demand.placement
 
-    def _serve(self, demand: Demand, trees: list[Fork]) -> bool:
+    def _serve(
+        self, demand: Demand, trees: list[BranchPoint], kept: Sequence[Cover | None] = ()
+    ) -> bool:
         """Cover each source as well as the tables allow now. Says whether entries were added."""
-        covers, added = [], False
-        for tree in trees:
-            covers.append(self._cover(tree))
-            added |= self._entries.install_planned(covers[-1])
+        covers, added, full = [], False, None
+        for tree, cover in zip_longest(trees, kept):
+            if cover is None:
+                cover, full = self._planner.along(tree)
+                if full is not None and self.context.refuse:
+                    # Room goes to exact trees only, so a group that cannot be refused has less.
+                    cover = tuple(self._planner.survey(tree)[0])
+                elif full is not None and (
+                    self._demands.opened < _BULK or not self._improver.searches
+                ):
+                    cover = self._planner.cheapest(tree, cover)
+                added |= self._entries.install_planned(cover)
+            covers.append(cover)
+        demand.full = full if len(trees) == 1 else None
         self._demands.serve(demand, covers)
         return added
 
-    def _cover(self, tree: Fork) -> Cover:
-        if not self.context.refuse:
-            return self._planner.cheapest(tree)
-        # Room goes to exact trees only, so a group that cannot be refused makes do with less.
-        cover, exact = self._planner.along(tree)
-        return cover if exact else tuple(self._planner.survey(tree)[0])
-
     def _replace(self, old: Group | None, new: Group, may_refuse: bool) -> None:
         """Serve `new`, with the room that `old` gives up and the entries that both need."""
-        entries, demands = self._entries, self._demands
+        entries, demands, twin = self._entries, self._demands, self._twin(new)
         trees = demands.exact_trees(new)
         surveys = [self._planner.survey(tree) for tree in trees]
         reused = [entry for found, _ in surveys for entry in found]
-        twin = demands.by_key.get((new.sources, new.members))
         if twin:
             reused += [entry for cover in twin.covers for entry in cover]
         entries.hold(self, reused)
         try:
             if may_refuse and (twin is None or twin.placement.degraded):
-                self._need_room(old, [fork for _, missing in surveys for fork in missing])
+                self._check_room(old, [point for _, missing in surveys for point in missing])
             if old:
                 self._demands.withdraw(old)
                 entries.sweep()
@@ -142,11 +220,15 @@ class Subtree(Scheme):
             entries.release(self, reused)
             entries.sweep()
 
-    def _need_room(self, old: Group | None, forks: list[Fork]) -> None:
+    def _check_budget(self, old: Group | None, new: Group) -> None:
+        if obstacle := self._demands.obstacle(old, new):
+            raise TableFullError(obstacle)
+
+    def _check_room(self, old: Group | None, points: list[BranchPoint]) -> None:
         leaving = self._demands.by_key[old.sources, old.members] if old else None
         if leaving and len(leaving.addresses) == 1:
             self._demands.release(leaving)
-        needed = dict.fromkeys((fork.router, fork.egresses) for fork in forks)
+        needed = dict.fromkeys((point.router, point.egresses) for point in points)
         full = self._entries.first_full(router for router, _ in needed)
         if leaving:
             self._demands.hold(leaving)
@@ -157,16 +239,16 @@ class Subtree(Scheme):
     def _adopt_first(
         self, group: Group, ingress: Mapping[int, Branches], held: Held
     ) -> Demand | None:
-        if self._reader is None or self._reader.held is not held:
-            self._reader = Reader(self._paths, held)
-        read = [self._reader.cover(s, group.members, ingress.get(s, ())) for s in group.sources]
+        if self._held is None or self._held.held is not held:
+            self._held = HeldEntries(self.routes, self.context.options.stretch, held)
+        read = [self._held.cover(s, group.members, ingress.get(s, ())) for s in group.sources]
         covers = [cover for cover in read if cover is not None]
-        missing = self._reader.missing(covers)
+        missing = self._held.missing(covers)
         full = self._entries.first_full(entry.router for entry, _ in missing)
         if len(covers) < len(read) or full is not None:
             return None
         trees = self._demands.exact_trees(group)
-        if any(map(self._needlessly_dear, trees, covers)):
+        if any(map(self._exact_tree_is_cheaper, trees, covers)):
             return None
         for entry, label in missing:
             self._entries.install(entry, label)
@@ -174,11 +256,13 @@ class Subtree(Scheme):
         self._demands.serve(demand, covers)
         return demand
 
-    def _needlessly_dear(self, tree: Fork, cover: Cover) -> bool:
+    def _exact_tree_is_cheaper(self, tree: BranchPoint, cover: Cover) -> bool:
         """Whether a cover costs more than an exact tree for which there is sure to be room."""
-        if self._paths.cost(tree.router, tree.egresses, cover) <= tree.cost:
+        if self._demands.weighs_links and self._improver.searches:
             return False
-        forks = list(tree.below)
-        for fork in forks:
-            forks += fork.below
-        return all(self.state.room(fork.router) == inf for fork in forks)
+        if crossings(self.routes, tree.router, tree.egresses, cover) <= tree.cost:
+            return False
+        points = list(tree.cover)
+        for point in points:
+            points += point.cover
+        return all(self.state.room(point.router) == inf for point in points)

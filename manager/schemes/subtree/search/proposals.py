@@ -1,75 +1,99 @@
-"""Entries worth trying: each is what some row lacks, given the cover that it has."""
+"""Entries worth trying: each is what some sender lacks, given the cover that it has."""
 
+from collections import Counter
 from functools import lru_cache
 from random import Random
 
 import numpy as np
 
-from manager.schemes.subtree.search.layout import Layout, Problem
-from manager.schemes.subtree.search.rows import Key, total
-from manager.schemes.subtree.steps import Steps
+from manager.schemes.subtree.search.costs import RouteCosts
+from manager.schemes.subtree.search.senders import Sender
 from topologies.groups import routers_in
 
-_NUDGES = 0.2
+Proposal = tuple[int, int]
+"""A router, and a mask of egresses."""
 
 
 class Proposer:
-    def __init__(self, problem: Problem, rng: Random) -> None:
-        self._problem = problem
-        self._rng = rng
-        self._beyond = lru_cache(maxsize=1 << 16)(self._find_beyond)
-        self._between = lru_cache(maxsize=1 << 16)(self._find_between)
-        self._open = np.flatnonzero(problem.capacities > 0)
-        self._members = lru_cache(maxsize=1 << 14)(routers_in)
+    """Draws entries in three ways, and prefers the ways whose entries the search has taken."""
 
-    def propose(self, layout: Layout, count: int) -> Steps[list[Key]]:
-        """New entries, drawn for rows in proportion to the traffic that they waste."""
-        problem, flows = self._problem, self._problem.flows
-        saved = total(layout.covers.rows, layout.covers.savings, len(flows))
-        waste = np.maximum(flows.tunnel_cost - saved - problem.shortest, 0) + 0.5
-        found: dict[Key, None] = {}
-        for rows, picks, odds, draws in (
-            (flows, layout.covers, problem.weights * waste, count),
-            (layout.entries, layout.children, layout.loads, count // 4),
-        ):
-            starts = np.searchsorted(picks.rows, np.arange(len(rows) + 1)).tolist()
-            picked = [layout.entries.keys[entry] for entry in picks.entries.tolist()]
-            for row in self._rng.choices(range(len(rows)), odds.tolist(), k=draws) if rows else ():
-                key = self._draw(*rows.keys[row], picked[starts[row] : starts[row + 1]])
-                if key[1].bit_count() > 1:
-                    found[key] = None
-                yield 8
-        known = set(layout.entries.keys)
-        return sorted(key for key in found if key not in known)
+    def __init__(self, costs: RouteCosts, usable: list[int], stretch: float, rng: Random) -> None:
+        self._costs, self._usable, self._stretch = costs, np.array(usable), stretch
+        self._rng, self._random = rng, rng.random
+        self.slot_values = [0.0] * costs.routes.size
+        """For each router, the traffic that the last entry to be pruned there had saved."""
+        self._ways = (self._remainder, self._neighbour, self._fork)
+        self._odds = [3.0, 1.0, 1.0]
+        self._drawn: dict[Proposal, int] = {}
+        self._beyond = lru_cache(1 << 18)(self._find_beyond)
+        self._between = lru_cache(1 << 18)(self._find_between)
+        self._members = lru_cache(1 << 16)(routers_in)
 
-    def _draw(self, sender: int, members: int, cover: list[Key]) -> Key:
-        """Mostly what is left of a row when it keeps part of its cover, seen from some router."""
-        rng = self._rng
-        if cover and rng.random() < _NUDGES:
-            return self._nudge(sender, members, rng.choice(cover))
-        for _, egresses in cover:
-            if rng.random() < 0.4 and members & ~egresses:
-                members &= ~egresses
-        routers = self._between(sender, rng.choice(self._members(members)))
-        if not routers:
-            return sender, 0
-        router = routers[int(rng.random() ** 1.5 * len(routers))]
-        return router, members & self._beyond(sender, router)
+    def draw(self, sender: Sender) -> Proposal:
+        dice = self._random() * sum(self._odds)
+        way = (dice > self._odds[0]) + (dice > self._odds[0] + self._odds[1])
+        proposal = self._ways[way](sender)
+        self._drawn[proposal] = way
+        return proposal
 
-    def _nudge(self, sender: int, members: int, entry: Key) -> Key:
-        """An entry with one egress more or less."""
-        router, egresses = entry
-        choices = egresses | members & self._beyond(sender, router)
-        return router, egresses ^ 1 << self._rng.choice(self._members(choices))
+    def learn(self, kept: list[Sender]) -> None:
+        taken = Counter(self._drawn.get((entry.router, entry.egresses)) for entry in kept)
+        rates = [(taken[way] + 1) / odds for way, odds in enumerate(self._odds)]
+        self._odds = [rate / sum(rates) + 0.05 for rate in rates]
+        self._drawn = {}
+
+    def _remainder(self, sender: Sender) -> Proposal:
+        """What is left of the members when part of the cover stays, as seen from some router."""
+        members, random = sender.egresses, self._random
+        for entry in sender.cover:
+            if random() < 0.4 and members & ~entry.egresses:
+                members &= ~entry.egresses
+        routers = self._between(sender.router, self._any(members)) or [sender.router]
+        router = routers[int(random() ** 1.5 * len(routers))]
+        return router, members & self._beyond(sender.router, router)
+
+    def _neighbour(self, sender: Sender) -> Proposal:
+        """An entry of the cover, with one egress more or less."""
+        if not sender.cover:
+            return self._remainder(sender)
+        entry = sender.cover[int(self._random() * len(sender.cover))]
+        choices = entry.egresses | sender.egresses & self._beyond(sender.router, entry.router)
+        return entry.router, entry.egresses ^ 1 << self._any(choices)
+
+    def _fork(self, sender: Sender) -> Proposal:
+        """One copy in place of several, as far as the router where that is worth its slot most."""
+        source, price = sender.router, self._costs.price.data
+        targets = tunnelled = sender.egresses & ~(1 << source)
+        for entry in sender.cover:
+            tunnelled &= ~entry.egresses
+            targets = targets & ~entry.egresses | 1 << entry.router
+        best, router, merged = 0.0, source, 0
+        for fork in self._between(source, self._any(targets)):
+            beyond = targets & self._beyond(source, fork)
+            saving = sender.rate * (beyond.bit_count() - 1) * price[fork, source]
+            if saving - self.slot_values[fork] > best:
+                best, router, merged = saving - self.slot_values[fork], fork, beyond
+        below = sum([entry.egresses for entry in sender.cover if merged >> entry.router & 1])
+        return router, below | merged & tunnelled
+
+    def _any(self, mask: int) -> int:
+        routers = self._members(mask)
+        return routers[int(self._random() * len(routers))]
 
     def _find_beyond(self, sender: int, router: int) -> int:
         """The mask of those that a sender may reach by way of a router."""
-        atlas = self._problem.atlas
-        allowed = atlas.on_the_way(sender, router, slice(None), self._problem.stretch)
+        distance = self._costs.distance
+        by_router = distance[router, sender] + distance[:, router]
+        allowed = (by_router <= self._stretch * distance[:, sender]) & (by_router < np.inf)
+        allowed &= router != sender
         return int.from_bytes(np.packbits(allowed, bitorder="little").tobytes(), "little")
 
-    def _find_between(self, sender: int, member: int) -> list[int]:
-        """The routers with a table by way of which a sender may reach a member, nearest first."""
-        atlas, routers = self._problem.atlas, self._open
-        routers = routers[atlas.on_the_way(sender, routers, member, self._problem.stretch)]
-        return list(routers[np.argsort(atlas.distance[routers, sender], kind="stable")].tolist())
+    def _find_between(self, sender: int, target: int) -> list[int]:
+        """The routers with a table by way of which a sender may reach a target, nearest first."""
+        distance, routers = self._costs.distance, self._usable
+        by_router = distance[routers, sender] + distance[target, routers]
+        routers = routers[
+            (by_router <= self._stretch * distance[target, sender]) & (routers != sender)
+        ]
+        routers = np.roll(routers, sender + target)  # of several as near, none is always first
+        return list(routers[np.argsort(distance[routers, sender], kind="stable")].tolist())

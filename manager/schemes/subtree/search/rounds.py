@@ -1,152 +1,202 @@
 """The rounds of the search: overfill the tables with promising entries, then prune them back."""
 
+from collections import Counter
+from collections.abc import Sequence
+from heapq import heapify, heappop, heappush
+from math import inf
+from operator import attrgetter
 from random import Random
 
-import numpy as np
-
-from manager.schemes.subtree.search.layout import Layout, Problem
-from manager.schemes.subtree.search.matches import matches
-from manager.schemes.subtree.search.pool import NO_PICKS, Picks, Pool
+from manager.schemes.subtree.search import Steps
+from manager.schemes.subtree.search.costs import RouteCosts
+from manager.schemes.subtree.search.covers import Appraiser, Coverer
 from manager.schemes.subtree.search.proposals import Proposer
-from manager.schemes.subtree.search.rows import Array, Key, Rows, sparse, total
-from manager.schemes.subtree.steps import Steps, counted
+from manager.schemes.subtree.search.senders import EntryIndex, Sender
 
 _OVERFILL = 0.25
 """A round adds this share of a full table, and two entries more."""
-_DRAWS = 2000
-_MAX_DRAWS = 6000
-_PRUNE_PARTS = 5
+_DRAWS = 1000
+_SURVEYED = 20_000
+"""Proposals are compared on about this many senders, or eight for each entry. Pruning asks all."""
 _SHAKEN = 4
 """After a round that gains nothing, so many entries are dropped at random."""
-_PATIENCE = 4
-_PROGRESS = 0.0005
-"""The search ends when `_PATIENCE` rounds together save less than this share of the traffic."""
-_LEAST_WORK = 400_000
-"""Until it has done this much it goes on regardless: small problems have the worst local optima."""
-_WORK_PER_ROUND = 500_000
-"""Large problems get fewer rounds: they may do this much work for each that was allowed."""
+_PATIENCE, _PROGRESS = 4, 0.0005
+"""The search ends when so many rounds together save less than this share of the traffic."""
+_LEAST_WORK = 15_000
+"""Senders and proposals to look at regardless: small problems have the worst local optima."""
+_WORK_PER_ROUND, _LEAST_ROUNDS = 8_000, 3
+"""Large problems get fewer rounds: they may look at so many for each round that was allowed."""
+
+Covers = dict[Sender, tuple[Sender, ...]]
 
 
-def search(problem: Problem, start: Layout, rounds: int) -> Steps[Layout]:
-    rng = Random(0)
-    proposer = Proposer(problem, rng)
-    best = layout = yield from _refit(problem, start, [], np.zeros(0), [])
-    history, spent = [best.traffic], 0
-    while len(history) <= rounds and spent < rounds * _WORK_PER_ROUND:
-        if len(history) > 1 and history[-1] >= history[-2]:
-            # An entry that suits many rows fairly well gains nothing until others make way.
-            banned = rng.sample(range(len(best.entries)), min(len(best.entries), _SHAKEN))
-            layout = yield from _refit(problem, best, [], np.zeros(0), banned)
-        layout, work = yield from counted(_round(problem, layout, proposer))
-        spent += work
-        best = min(best, layout, key=lambda layout: layout.traffic)
-        history.append(layout.traffic)
-        earlier = min(history[:-_PATIENCE], default=np.inf)
-        if spent > _LEAST_WORK and earlier < best.traffic * (1 + _PROGRESS):
-            break
-    return best
+class Search:
+    """Changes the covers of some flows, and the entries below them, so that traffic falls."""
 
+    def __init__(
+        self,
+        costs: RouteCosts,
+        capacities: Sequence[float],
+        stretch: float,
+        flows: dict[Sender, float],
+    ) -> None:
+        """`flows` gives the links of each flow's exact tree."""
+        self._costs, self._capacities, self._rng = costs, capacities, Random(0)
+        self._flows, self._exact = list(flows), flows
+        self.entries: list[Sender] = []
+        """Children come before their parents."""
+        usable = [router for router, capacity in enumerate(capacities) if capacity]
+        self._proposer = Proposer(costs, usable, stretch, self._rng)
+        self._coverer, self._appraiser = Coverer(costs, stretch), Appraiser(costs, stretch)
 
-def _round(problem: Problem, old: Layout, proposer: Proposer) -> Steps[Layout]:
-    draws = min(max(_DRAWS, len(old.entries)), 10 * len(problem.flows), _MAX_DRAWS)
-    proposed = Rows(problem.atlas, (yield from proposer.propose(old, draws)))
-    pool = Pool(proposed, 8)
-    yield from pool.fill(problem.atlas, old.entries, old.costs, NO_PICKS, None)
-    costs = pool.price(old.costs)
-    chosen = yield from _choose(problem, old, proposed, costs)
-    added = [proposed.keys[index] for index in chosen.tolist()]
-    return (yield from _refit(problem, old, added, costs[chosen], []))
+    def run(self, entries: list[Sender], rounds: int) -> Steps[float]:
+        """Start from the flows' entries, and return the saving as a share of exact trees' cost."""
+        self.entries = sorted(entries, key=attrgetter("size"))
+        history, work = [(yield from self._recount())], 0
+        best = self._snapshot()
+        for number in range(1, rounds + 1):
+            if number > 1 and history[-1] >= history[-2]:
+                # An entry that suits many flows fairly well gains nothing until others make way.
+                for entry in self._rng.sample(self.entries, min(len(self.entries), _SHAKEN)):
+                    self._drop(entry, (yield from self._covers_without(entry))[1])
+                self.entries = [entry for entry in self.entries if entry.slot >= 0]
+            proposals = yield from self._propose()
+            yield from self._overfill(proposals)
+            yield from self._cover_all()
+            yield from self._prune()
+            history.append((yield from self._recount()))
+            self._proposer.learn(self.entries)
+            if history[-1] <= min(history):
+                best = self._snapshot()
+            work += len(self._flows) + len(self.entries) + len(proposals)
+            stalled = min(history[:-_PATIENCE], default=inf) < min(history) * (1 + _PROGRESS)
+            spent = work > rounds * _WORK_PER_ROUND and number >= _LEAST_ROUNDS
+            if spent or (stalled and work > _LEAST_WORK):
+                break
+        self.entries, covers = best
+        for sender, cover in zip(self.entries + self._flows, covers, strict=True):
+            sender.cover = cover
+        exact = sum([flow.rate * links for flow, links in self._exact.items()])
+        return (history[0] - min(history)) / (self._costs.unit * exact)
 
+    def _snapshot(self) -> tuple[list[Sender], list[tuple[Sender, ...]]]:
+        return self.entries[:], [sender.cover for sender in self.entries + self._flows]
 
-def cover_flows(problem: Problem, layout: Layout, flows: Rows) -> Steps[Picks]:
-    """Covers for flows that the search did not see. The second pass improves on the first."""
-    picks = NO_PICKS
-    for _ in range(2):
-        pool = Pool(flows, 64)
-        yield from pool.fill(problem.atlas, layout.entries, layout.costs, picks, problem.stretch)
-        pool.price(layout.costs)
-        picks = pool.picks()
-        yield 2 * len(flows)
-    return picks
+    def _propose(self) -> Steps[list[Sender]]:
+        """New entries, drawn for flows by the traffic that they waste, and for entries by rate."""
+        flows, entries, unit = self._flows, self.entries, self._costs.unit
+        count = min(max(_DRAWS, 4 * len(entries), len(flows) // 8), 10 * len(flows))
+        count = min(count, max(3 * _DRAWS, len(flows)))
+        waste = [
+            flow.rate * (max(flow.cost / unit - links, 0) + 0.5) if flow.size else 0
+            for flow, links in self._exact.items()
+        ]
+        drawn = self._rng.choices(flows, waste, k=count)
+        if more := min((count + len(entries)) // 4, 2 * len(entries)):
+            drawn += self._rng.choices(entries, [entry.rate + 1 for entry in entries], k=more)
+        known = {(entry.router, entry.egresses) for entry in entries}
+        proposals = []
+        for sender in drawn:
+            router, egresses = key = self._proposer.draw(sender)
+            if key not in known and egresses.bit_count() > 1:
+                known.add(key)
+                proposal = Sender(router, egresses, True)
+                proposal.cover, proposal.cost = self._coverer.cover(proposal), self._coverer.found
+                proposals.append(proposal)
+            yield 30
+        return proposals
 
+    def _overfill(self, proposals: list[Sender]) -> Steps[None]:
+        """Take proposals by their gain, which falls as others are taken."""
+        appraiser, senders = self._appraiser, self.entries + self._flows
+        appraiser.index = self._index(proposals)
+        stride = len(senders) // max(_SURVEYED, 8 * len(self.entries)) or 1
+        heavy = 2 * stride * sum([flow.rate for flow in self._flows]) / len(self._flows)
+        for number, sender in enumerate(senders, self._rng.randrange(stride)):
+            if number % stride == 0 or (sender.rate > heavy and not sender.is_entry):
+                appraiser.survey(sender)
+                yield 20
+        held = Counter(entry.router for entry in self.entries)
+        room = [most - held[r] + _OVERFILL * held[r] + 2 for r, most in enumerate(self._capacities)]
+        queue = [(-entry.regret, i, entry) for i, entry in enumerate(proposals) if entry.users]
+        heapify(queue)
+        while queue:
+            _, i, entry = heappop(queue)
+            if room[entry.router] >= 1 and (gain := appraiser.gain(entry)) > 0:
+                if queue and gain < -0.9 * queue[0][0]:
+                    heappush(queue, (-gain, i, entry))
+                else:
+                    room[entry.router] -= 1
+                    entry.enlist()
+                    appraiser.gain(entry, True)
+                    self.entries.append(entry)
+            yield 3 + len(entry.users) // 4
 
-def _gains(problem: Problem, layout: Layout, proposed: Rows, costs: Array) -> Steps[Picks]:
-    """What each row would gain by taking a proposal, and giving up the entries that clash."""
-    found = [NO_PICKS]
-    reaches = proposed.sets.T.toarray(order="C")
-    offset = 0
-    for rows, picks, stretch in (
-        (problem.flows, layout.covers, problem.stretch),
-        (layout.entries, layout.children, None),
-    ):
-        for block in matches(problem.atlas, rows, proposed, costs, stretch):
-            start, stop = block.span.start, block.span.stop
-            mine = slice(*np.searchsorted(picks.rows, (start, stop)))
-            used, column = np.unique(picks.entries[mine], return_inverse=True)
-            savings = picks.savings[mine].astype(np.float32)
-            saved = sparse(picks.rows[mine] - start, column, savings, stop - start, len(used))
-            lost = saved @ np.minimum(layout.entries.sets[used] @ reaches, 1)
-            gains = block.savings - lost.ravel()[block.rows * len(proposed) + block.entries]
-            good = np.flatnonzero(gains > 0)
-            found.append(Picks(block.rows[good] + start + offset, block.entries[good], gains[good]))
-            yield block.work + 500 + lost.size // 300
-        offset += len(rows)
-    return Picks(*map(np.concatenate, zip(*found, strict=True)))
+    def _cover_all(self) -> Steps[None]:
+        """Cover every sender anew, and estimate how much each entry would be missed."""
+        coverer = self._coverer
+        self.entries.sort(key=attrgetter("size"))
+        coverer.index = self._index(self.entries)
+        coverer.expected = 0.25 + 0.8 * self._rng.random()  # each round tries other covers
+        for sender in self.entries + self._flows:
+            sender.regret = 0
+            sender.switch(coverer.cover(sender, None, sender.rate))
+            sender.cost = coverer.found
+            yield 20
 
+    def _prune(self) -> Steps[None]:
+        """Drop the entries that are missed least. Dropping one makes others missed more."""
+        held = Counter(entry.router for entry in self.entries)
+        excess = [held[router] - most for router, most in enumerate(self._capacities)]
+        queue = [(e.regret, i, e) for i, e in enumerate(self.entries) if excess[e.router] > 0]
+        heapify(queue)
+        while queue:
+            estimate, i, entry = heappop(queue)
+            if excess[entry.router] > 0:
+                regret, covers = yield from self._covers_without(entry)
+                if queue and regret > 1.1 * max(estimate, queue[0][0], 0):
+                    heappush(queue, (regret, i, entry))
+                else:
+                    self._drop(entry, covers)
+                    excess[entry.router] -= 1
+                    self._proposer.slot_values[entry.router] = max(regret, 0)
 
-def _choose(problem: Problem, layout: Layout, proposed: Rows, costs: Array) -> Steps[Array]:
-    """Take proposals by their marginal gain: a row's gain counts for only one of them."""
-    rows, entries, gains = yield from _gains(problem, layout, proposed, costs)
-    weights = np.concatenate((problem.weights, layout.loads))
-    held = np.bincount(layout.entries.routers, minlength=problem.atlas.size)
-    quota = np.minimum(problem.capacities - held + np.ceil(_OVERFILL * held + 2), len(proposed))
-    batch = np.ceil(quota / 8)
-    chosen = np.zeros(len(proposed), bool)
-    while True:
-        worth = total(entries, gains * weights[rows], len(proposed))
-        taken = _firsts(proposed.routers, np.flatnonzero(worth), -worth, np.minimum(batch, quota))
-        if not taken.size:
-            return np.flatnonzero(chosen)
-        chosen[taken] = True
-        quota -= np.bincount(proposed.routers[taken], minlength=len(quota))
-        won = np.zeros(len(weights), np.float32)
-        np.maximum.at(won, rows[chosen[entries]], gains[chosen[entries]])
-        gains = gains - won[rows]
-        left = gains > 0
-        rows, entries, gains = rows[left], entries[left], gains[left]
-        yield 200 + len(left) // 30
+    def _covers_without(self, entry: Sender) -> Steps[tuple[float, Covers]]:
+        """The traffic that dropping an entry would add, and the covers that its users would get."""
+        coverer, regret, covers = self._coverer, 0.0, {}
+        for user in entry.users:
+            if entry in user.cover and user not in covers:
+                covers[user] = coverer.cover(user, entry)
+                regret += user.rate * (coverer.found - coverer.cost(user, user.cover))
+                yield 20
+        return regret, covers
 
+    def _drop(self, entry: Sender, covers: Covers) -> None:
+        for user, cover in covers.items():
+            user.switch(cover)
+            user.cost = self._coverer.cost(user, cover)
+        entry.switch(())
+        entry.users = []
+        self._coverer.index.remove(entry)
 
-def _refit(
-    problem: Problem, old: Layout, added: list[Key], added_costs: Array, banned: list[int]
-) -> Steps[Layout]:
-    """Cover every row anew with some entries more, then drop those that are missed least."""
-    atlas = problem.atlas
-    entries = Rows(atlas, [*old.entries.keys, *added])
-    costs = np.concatenate((old.costs, added_costs))
-    inner = Pool(entries, 16 if entries.sizes.max(initial=0) <= 32 else 64)
-    outer = Pool(problem.flows, 64)
-    yield from inner.fill(atlas, entries, costs, old.children, None)
-    yield from outer.fill(atlas, entries, costs, old.covers, problem.stretch)
-    costs[banned] = np.inf
-    while True:
-        layout = Layout.best(problem, outer, inner, costs)
-        yield 1000 + 2 * (len(problem.flows) + len(entries))
-        used = np.flatnonzero(layout.loads)
-        excess = np.bincount(entries.routers[used], minlength=atlas.size) - problem.capacities
-        if (excess <= 0).all():
-            return layout.trimmed(atlas)
-        covers, children = layout.covers, layout.children
-        missed = total(covers.entries, outer.regrets() * problem.weights[covers.rows], len(costs))
-        missed += total(children.entries, inner.regrets() * layout.loads[children.rows], len(costs))
-        costs = np.where(layout.loads > 0, layout.costs, np.inf)
-        # Only a part at a time: of two entries that stand in for each other, neither is missed.
-        part = np.ceil(excess.clip(0) / _PRUNE_PARTS)
-        costs[_firsts(entries.routers, used, missed, part)] = np.inf
+    def _recount(self) -> Steps[float]:
+        """Work out rates, users and costs afresh, forget idle entries, and return the objective."""
+        for entry in self.entries:
+            entry.rate, entry.users = 0, []
+        for sender in self._flows + self.entries[::-1]:
+            if sender.rate:
+                sender.enlist()
+            yield 1
+        self.entries = [entry for entry in self.entries if entry.rate]
+        self._coverer.index = self._index(self.entries)
+        objective = yield from self._costs.update(self._flows, self.entries)
+        for sender in self.entries + self._flows:
+            sender.cost = self._coverer.cost(sender, sender.cover)
+            yield 1
+        return objective or sum([flow.rate * flow.cost for flow in self._flows])
 
-
-def _firsts(routers: Array, among: Array, order: Array, counts: Array) -> Array:
-    """Of the entries `among`, those that come first by `order`: so many for each router."""
-    among = among[np.lexsort((order[among], routers[among]))]
-    at = routers[among]
-    return np.asarray(among[np.arange(len(among)) - np.searchsorted(at, at) < counts[at]])
+    def _index(self, entries: list[Sender]) -> EntryIndex:
+        index = EntryIndex(len(self._capacities))
+        for entry in sorted(entries, key=attrgetter("router")):
+            index.add(entry)
+        return index

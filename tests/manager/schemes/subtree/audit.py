@@ -58,7 +58,8 @@ def audit(controller, stretch=1.0, at_rest=False):
             extra += crossings - len(routes.tree(source, group.members))
             for member in routers_in(group.members & ~(1 << source)):
                 assert arrivals[member] <= stretch * distance[source][member] + 1e-6
-        assert placement.degraded == (extra > 0)
+        if controller.choice.paths == "first":  # other paths make other exact trees
+            assert placement.degraded == (extra > 0)
     if at_rest:
         assert len(visited) == sum(map(len, state.labels))
 

@@ -80,3 +80,19 @@ def test_damaged_tables_are_not_believed(seed):
     audit(controller, at_rest=True)
     for held, table in zip(labels, controller.state.labels, strict=True):
         assert all(held[label] == table[label] for label in held.keys() & table.keys())
+
+
+def test_a_failure_touches_only_the_groups_that_it_affects():
+    controller = settled(network("leaf-spine:2x12", 20, attached=False), 200, rounds=3)
+    state, leaf, spine = controller.state, 0, 13
+    before = dict(state.placements)
+    state.changed_groups.clear()
+    controller.reroute([(leaf, spine)], [])
+
+    audit(controller, at_rest=True)
+    assert state.changed_groups
+    for address in state.changed_groups:
+        group, (branches,) = controller.groups[address], before[address].ingress.values()
+        by_spine = any(router == spine for router, _ in branches)
+        assert leaf in group.sources or group.members >> leaf & 1 or by_spine
+    assert len(state.changed_groups) < len(before) / 2

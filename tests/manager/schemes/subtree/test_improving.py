@@ -1,5 +1,8 @@
 """The background search, and the move to what it finds."""
 
+import os
+import subprocess
+import sys
 from dataclasses import replace
 from itertools import combinations
 from random import Random
@@ -9,8 +12,11 @@ import pytest
 
 from benchmarks.subtree.optimum import solve
 from manager.routes import Routes
-from manager.schemes.subtree.search.pool import NO_PICKS, Pool
-from manager.schemes.subtree.search.rows import Atlas, Rows
+from manager.schemes.subtree.search import COMPILED
+from manager.schemes.subtree.search.costs import RouteCosts
+from manager.schemes.subtree.search.covers import Coverer
+from manager.schemes.subtree.search.senders import EntryIndex, Sender
+from routerd.data.compiled import SWITCH
 from tests.manager.networks import check
 from tests.manager.schemes.subtree.audit import (
     audit,
@@ -21,15 +27,8 @@ from tests.manager.schemes.subtree.audit import (
     tables,
     workload,
 )
+from tests.prerequisites import need
 from topologies.groups import mask_of, routers_in
-
-
-def finish(steps):
-    try:
-        while True:
-            next(steps)
-    except StopIteration as end:
-        return end.value
 
 
 def test_settling_cuts_the_extra_traffic_in_bounded_steps_and_then_rests():
@@ -56,13 +55,26 @@ def test_the_same_groups_give_the_same_tables():
     assert tables(first) == tables(second)
 
 
-def test_flows_beyond_the_sample_are_covered_nearly_as_well(monkeypatch):
-    whole = settled(network(capacity=4), 600, rounds=6)
-    monkeypatch.setattr("manager.schemes.subtree.redesign.MAX_SAMPLE", 200)
-    sampled = settled(network(capacity=4), 600, rounds=6)
+def test_the_plain_python_search_builds_the_same_tables_as_the_compiled_one():
+    need(COMPILED, "the search is not compiled, so the other tests ran it as plain Python")
+    program = (
+        "from manager.schemes.subtree.search import COMPILED\n"
+        "from tests.manager.schemes.subtree.audit import *\n"
+        "print(COMPILED, tables(settled(network('mci', 5), 80, rounds=3)))"
+    )
+    plain = subprocess.check_output(
+        [sys.executable, "-c", program], env={**os.environ, SWITCH: "1"}
+    )
+    assert plain.decode() == f"False {tables(settled(network('mci', 5), 80, rounds=3))}\n"
+
+
+def test_proposals_compared_on_some_of_the_flows_do_nearly_as_well(monkeypatch):
+    whole = settled(network(capacity=4), 1500, rounds=6)
+    monkeypatch.setattr("manager.schemes.subtree.search.rounds._SURVEYED", 200)
+    sampled = settled(network(capacity=4), 1500, rounds=6)
 
     audit(sampled, at_rest=True)
-    assert report(sampled).traffic_overhead < report(whole).traffic_overhead + 0.03
+    assert report(sampled).traffic_overhead < report(whole).traffic_overhead + 0.02
 
 
 @pytest.mark.parametrize("capacity", [1, 2])
@@ -77,10 +89,9 @@ def test_a_small_instance_comes_within_two_percent_of_the_optimum(capacity):
     assert best <= crossings <= 1.02 * best
 
 
-def test_a_pool_is_no_better_than_brute_force_and_nearly_always_as_good():
+def test_a_cover_is_no_better_than_brute_force_and_nearly_always_as_good():
     rng, topology = Random(1), network()
     routes, edges = Routes(topology), topology.edges
-    atlas = finish(Atlas.survey(routes))
     entries = [
         (rng.randrange(11), mask_of(rng.sample(edges, rng.randint(2, 4)))) for _ in range(80)
     ]
@@ -101,9 +112,19 @@ def test_a_pool_is_no_better_than_brute_force_and_nearly_always_as_good():
             if not any(a[1] & b[1] for a, b in combinations(cover, 2))
         )
 
-    pool, prices = Pool(Rows(atlas, flows), 64), np.array(costs, float)
-    finish(pool.fill(atlas, Rows(atlas, entries), prices, NO_PICKS, 1))
-    gaps = pool.price(prices) - [brute_force(*flow) for flow in flows]
+    prices = RouteCosts(routes)
+    prices.learn((1 << routes.size) - 1)
+    coverer, found = Coverer(prices, 1), []
+    coverer.index = EntryIndex(routes.size)
+    for (router, egresses), cost in zip(entries, costs, strict=True):
+        entry = Sender(router, egresses, True)
+        entry.cost = cost
+        coverer.index.add(entry)
+    for source, members in flows:
+        flow = Sender(source, members, False)
+        assert coverer.cost(flow, coverer.cover(flow)) == coverer.found
+        found.append(coverer.found)
+    gaps = np.array(found) - [brute_force(*flow) for flow in flows]
     assert gaps.min() == 0
     assert np.count_nonzero(gaps) <= 5
 
