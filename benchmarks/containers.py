@@ -19,14 +19,14 @@ from tempfile import TemporaryDirectory
 import aggcast
 from aggcast.compose.folder import write_folder
 from aggcast.compose.generator import lab_files
-from benchmarks.markdown import spread, table
+from benchmarks.markdown import spread, table, verdict
 from benchmarks.packet_path.live import ABILENE
 from benchmarks.packet_path.scenario import Trial, highest_sustained
 from tests.aggcast.compose import engine
 
 CASES = {None: (1500,), 1500: (1500, 1400), 9000: (1500,)}
 """The containers' MTU, or None for processes on loopback → payload sizes."""
-RATES = 5e4, 16e6
+RATES = 5e5, 16e6
 """The least and most bits a second that a group is given."""
 
 
@@ -57,7 +57,7 @@ def measure(folder: Path, repeats: int, steps: int, seconds: float) -> None:
         with running(folder, mtu) as lab:
             for size in sizes * repeats:
                 one = partial(trial, lab, size, seconds)
-                rates[where, size].append(highest_sustained(one, *RATES, steps))
+                rates[where, size].append(highest_sustained(one, *RATES, steps).hops_per_second)
     loopback = median(next(iter(rates.values())))
     table(
         f"Abilene, 500 groups, on {os.cpu_count()} cores",
@@ -67,6 +67,10 @@ def measure(folder: Path, repeats: int, steps: int, seconds: float) -> None:
             for (where, size), got in rates.items()
         ],
     )
+    large, small = (median(rates["containers, MTU 1,500", size]) for size in CASES[1500])
+    kept = large / small if small else 0.0
+    row = "At MTU 1,500, rate with 1,500-byte payloads over that with 1,400", "≥ 50%", f"{kept:.0%}"
+    table("Targets", ["Measure", "Target", "Result", "Verdict"], [(*row, verdict(kept >= 0.5))])
 
 
 def main() -> None:

@@ -6,23 +6,29 @@ Contenders take turns within each repeat, so that a passing disturbance does not
 import argparse
 import os
 import platform
-import sys
 from collections import defaultdict
 from functools import partial
+from math import nan
 from pathlib import Path
 from statistics import median
 from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
+import psutil
+
 import aggcast
 from benchmarks.markdown import spread, table, verdict
 from benchmarks.packet_path import limit, live, ns3, one_router, textbook
-from benchmarks.packet_path.scenario import ENOUGH, MAX_DELAY, PACKET_SIZE, highest_sustained
+from benchmarks.packet_path.scenario import ENOUGH, MAX_DELAY, PACKET_SIZE, Trial, highest_sustained
 from routerd.data import COMPILED
+from routerd.data.sizes import IMIX, PacketSize, mean_size, payload_sizes, size_code
 
 RESOLUTION = 0.00025
 """Of link delay, as docs/packets.md states it."""
-MIXED_SIZES = (64,) * 7 + (576,) * 4 + (1500,)
+MIXED_SIZES = payload_sizes(IMIX)
+PACKETS_PER_SECOND = 50, 2000
+"""The least and most that a group is given."""
+PARTS = "idle", "rates", "thesis", "tables", "light", "accuracy"
 CHAIN_HOPS = 5
 LIGHT_LOAD = 200 * 8 * PACKET_SIZE
 
@@ -39,37 +45,74 @@ class Effort(NamedTuple):
     long_seconds: float
 
 
-def rivals(lab: aggcast.Lab, folder: Path, effort: Effort) -> list[Row]:
+class Load(NamedTuple):
+    size: PacketSize = PACKET_SIZE
+    delay: float = 0.0
+    bandwidth: float = 0.0
+
+
+PLAIN, LIMIT, TEXTBOOK = "aggcast", "the kernel's limit", "a textbook forwarder"
+LOADS = {
+    PLAIN: Load(),
+    "aggcast with IMIX": Load("imix"),
+    "aggcast with 64-byte payloads": Load(64),
+    "aggcast on links of 5 ms": Load(delay=0.005),
+    "aggcast on links of 5 ms and 10 Gbit/s": Load(delay=0.005, bandwidth=10e9),
+}
+RATIOS = [
+    (PLAIN, LIMIT, 0.35),
+    (PLAIN, "ns-3", 15),
+    (PLAIN, TEXTBOOK, 8),
+    *((name, PLAIN, 0.6) for name, load in LOADS.items() if load.delay or load.size == "imix"),
+]
+"""One rate, another, and the least that the first over the second should be."""
+
+
+def idle(lab: aggcast.Lab, effort: Effort) -> list[Row]:
+    share = live.idle_cores(lab, effort.long_seconds / 2)
+    return [("An idle lab's share of a core", "< 5%", f"{share:.1%}", share < 0.05)]
+
+
+def rates(lab: aggcast.Lab, folder: Path, effort: Effort) -> list[Row]:
     scenario, program = live.scenario_of(lab), ns3.build(folder)
-    ours = partial(live.run, lab, seconds=effort.seconds)
     theirs = partial(textbook.run, scenario, seconds=effort.seconds)
-    rates: defaultdict[str, list[float]] = defaultdict(list)
+    ours: defaultdict[str, list[Trial]] = defaultdict(list)
+    hops: defaultdict[str, list[float]] = defaultdict(list)
     for _ in range(effort.repeats):
-        rates["aggcast"].append(highest_sustained(ours, 1e6, 16e6, effort.steps))
-        rates["textbook forwarder"].append(highest_sustained(theirs, 1e5, 16e5, effort.steps))
-        if program:
-            rates["ns-3"].append(ns3.hops_per_second(program, scenario, effort.seconds / 2))
-        rates["no forwarding"].append(limit.hops_per_second(effort.seconds / 2))
-    ratios = {
-        name: median(rates["aggcast"]) / median(samples)
-        for name, samples in rates.items()
-        if median(samples)
-    }
+        for name, load in LOADS.items():
+            ours[name].append(highest_under(lab, load, effort))
+            hops[name].append(ours[name][-1].hops_per_second)
+            if name == PLAIN:
+                hops[LIMIT].append(limit.hops_per_second(effort.seconds))
+                if program:
+                    hops["ns-3"].append(ns3.hops_per_second(program, scenario, effort.seconds / 2))
+        hops[TEXTBOOK].append(highest_sustained(theirs, 5e4, 16e5, effort.steps).hops_per_second)
+    live.impair(lab, delay=0, bandwidth=0)
     table(
-        "Abilene, 500 groups, 1,500-byte packets",
-        ["Forwarder", "Hops a second", "aggcast's multiple"],
-        [
-            (name, spread(samples), f"{ratios[name]:.2f}" if name in ratios else "none sustained")
-            for name, samples in rates.items()
-        ],
+        "Abilene, 500 groups, 1,500-byte packets unless stated",
+        ["Forwarder and load", "Hops a second", "Routers' processor time a hop, ns"],
+        [(name, spread(samples), cost(ours[name])) for name, samples in hops.items()],
     )
     if not program:
         print("\nns-3 is left out: it needs a C++ compiler and libns3-dev.")
-    return [
-        (f"Hops a second over {name}", f"≥ {least}×", f"{ratios[name]:.1f}×", ratios[name] >= least)
-        for name, least in (("ns-3", 15), ("textbook forwarder", 8))
-        if name in ratios
-    ]
+    rows = []
+    for over, under, least in RATIOS:
+        if under in hops:
+            ratio = median(hops[over]) / median(hops[under]) if median(hops[under]) else nan
+            rows.append((f"{over}, over {under}", f"≥ {least:g}×", f"{ratio:.2f}×", ratio >= least))
+    return rows
+
+
+def highest_under(lab: aggcast.Lab, load: Load, effort: Effort) -> Trial:
+    live.impair(lab, load.delay, load.bandwidth)
+    trial = partial(live.run, lab, seconds=effort.seconds, size=load.size)
+    low, high = (8 * mean_size(size_code(load.size)) * each for each in PACKETS_PER_SECOND)
+    return highest_sustained(trial, low, high, effort.steps)
+
+
+def cost(trials: list[Trial]) -> str:
+    costs = [1e9 * each.cores / each.hops_per_second for each in trials if each.hops_per_second]
+    return spread(costs) if costs else ""
 
 
 def thesis_loads(lab: aggcast.Lab, effort: Effort) -> list[Row]:
@@ -86,23 +129,6 @@ def thesis_loads(lab: aggcast.Lab, effort: Effort) -> list[Row]:
         (f"Delivered at {rate} Mbit/s", f"≥ {ENOUGH:.1%}", f"{share:.3%}", share >= ENOUGH)
         for rate, (_, share, _, _) in trials.items()
     ]
-
-
-def other_loads(lab: aggcast.Lab, effort: Effort) -> None:
-    def search(size: int, low: float) -> list[float]:
-        trial = partial(live.run, lab, seconds=effort.seconds / 2, size=size)
-        return [
-            highest_sustained(trial, low, 16 * low, effort.steps) for _ in range(effort.repeats)
-        ]
-
-    small = search(64, 5e4)
-    live.impair(lab, delay=0.005, bandwidth=10e9)
-    impaired = search(PACKET_SIZE, 5e5)
-    table(
-        "Other loads on Abilene",
-        ["Load", "Hops a second"],
-        [("64-byte packets", spread(small)), ("Links of 5 ms and 10 Gbit/s", spread(impaired))],
-    )
 
 
 def table_sizes(effort: Effort) -> list[Row]:
@@ -157,10 +183,18 @@ def accuracy(folder: Path, effort: Effort) -> list[Row]:
     return rows
 
 
+def busy_share() -> float:
+    """Of all cores, for a second in which the benchmark does nothing."""
+    return psutil.cpu_percent(1) / 100
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.packet_path", description=__doc__)
     parser.add_argument("--quick", action="store_true", help="one short, coarse repeat")
-    effort = Effort(1, 3, 1.0, 2.0) if parser.parse_args().quick else Effort(3, 6, 1.5, 10.0)
+    parser.add_argument("--only", nargs="+", choices=PARTS, default=PARTS, help="these parts alone")
+    arguments = parser.parse_args()
+    only = arguments.only
+    effort = Effort(1, 5, 1.0, 2.0) if arguments.quick else Effort(3, 7, 1.5, 10.0)
     print(
         f"{os.cpu_count()} cores, {platform.system()} {platform.release()}, "
         f"Python {platform.python_version()}, packet loop {'compiled' if COMPILED else 'in Python'}"
@@ -168,16 +202,20 @@ def main() -> None:
         f"found by bisection at which {ENOUGH:.1%} arrives, 99% within {MAX_DELAY * 1e3:g} ms."
     )
     rows: list[Row] = []
+    busy = busy_share()
     with TemporaryDirectory() as name:
-        with aggcast.Lab.start(live.ABILENE) as lab:
-            if sys.platform == "linux":
-                idle = live.idle_cores(lab, effort.long_seconds / 2)
-                rows.append(("An idle lab's share of a core", "< 5%", f"{idle:.1%}", idle < 0.05))
-            rows += rivals(lab, Path(name), effort) + thesis_loads(lab, effort)
-            other_loads(lab, effort)
-        rows += table_sizes(effort) + light_load(Path(name), effort) + accuracy(Path(name), effort)
+        folder = Path(name)
+        if {"idle", "rates", "thesis"} & {*only}:
+            with aggcast.Lab.start(live.ABILENE) as lab:
+                rows += idle(lab, effort) if "idle" in only else []
+                rows += rates(lab, folder, effort) if "rates" in only else []
+                rows += thesis_loads(lab, effort) if "thesis" in only else []
+        rows += table_sizes(effort) if "tables" in only else []
+        rows += light_load(folder, effort) if "light" in only else []
+        rows += accuracy(folder, effort) if "accuracy" in only else []
     heads = ["Measure", "Target", "Result", "Verdict"]
     table("Targets", heads, [(*row, verdict(met)) for *row, met in rows])
+    print(f"\nOther work took {busy:.0%} of the cores before, and {busy_share():.0%} after.")
 
 
 if __name__ == "__main__":

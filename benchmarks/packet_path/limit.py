@@ -1,4 +1,7 @@
-"""The kernel's limit: full batches sent and received on every core, with no forwarding."""
+"""The kernel's limit: full batches sent and received on every core, with no forwarding.
+
+It is timed by processor time, so that other work on the machine cannot lower it.
+"""
 
 import multiprocessing
 import os
@@ -14,13 +17,15 @@ def _shuttle(seconds: float) -> float:
     size = HEADER.size + PACKET_SIZE
     batch = memoryview(bytes(MAX_DATAGRAM // size * size))
     near, far = (BatchSocket("127.0.0.1", 0, no_drops()) for _ in range(2))
-    received, start = 0, time.monotonic()
+    path = near.path_to(("127.0.0.1", far.port))
+    received, start = 0, time.process_time()
+    end = time.monotonic() + seconds
     with near.socket, far.socket:
-        while (elapsed := time.monotonic() - start) < seconds:
-            near.send(batch, size, ("127.0.0.1", far.port))
-            if arrival := far.receive():
-                received += arrival[0]
-    return received / size / elapsed
+        while time.monotonic() < end:
+            near.send(batch, 0, len(batch), size, path)
+            if far.read():
+                received += far.length
+    return received / size / (time.process_time() - start)
 
 
 def hops_per_second(seconds: float) -> float:

@@ -1,9 +1,10 @@
 """aggcast as users run it: labs started and measured through the public API."""
 
-import os
 import time
 from pathlib import Path
 from urllib.request import ProxyHandler, build_opener
+
+import psutil
 
 import aggcast
 from benchmarks.packet_path.scenario import PACKET_SIZE, Scenario, Trial
@@ -27,16 +28,18 @@ def scenario_of(lab: aggcast.Lab) -> Scenario:
     return Scenario.from_dump(lab.tables())
 
 
-def run(lab: aggcast.Lab, rate: float, seconds: float, size: int = PACKET_SIZE) -> Trial:
+def run(lab: aggcast.Lab, rate: float, seconds: float, size: int | str = PACKET_SIZE) -> Trial:
     """Send traffic, with every router's metrics scraped once half-way."""
-    urls = [router.metrics_url for router in lab.status().routers if router.metrics_url]
+    routers = lab.status().routers
+    urls, pids = [router.metrics_url for router in routers], [router.pid for router in routers]
     lab.start_traffic(rate, packet_size=size, duration=seconds)
-    end = time.monotonic() + seconds
+    end, before = time.monotonic() + seconds, _processor_seconds(pids)
     time.sleep(seconds / 2)
     for url in urls:
         with _http.open(url, timeout=30) as page:
             page.read()
     time.sleep(max(end - time.monotonic(), 0))
+    cores = (_processor_seconds(pids) - before) / seconds
     got = lab.stop_traffic()
     if got.duplicates:
         raise RuntimeError(f"aggcast delivered {got.duplicates} duplicates")
@@ -45,6 +48,7 @@ def run(lab: aggcast.Lab, rate: float, seconds: float, size: int = PACKET_SIZE) 
         delivered=got.delivered / got.expected * got.sent / (got.sent + got.skipped),
         delay_p50=got.delay_p50_seconds or 0.0,
         delay_p99=got.delay_p99_seconds or 0.0,
+        cores=cores,
     )
 
 
@@ -72,14 +76,13 @@ def carried(lab: aggcast.Lab, offered: float, seconds: float) -> float:
 
 
 def idle_cores(lab: aggcast.Lab, seconds: float) -> float:
-    """Processor time of the manager and all routers, as a share of one core. Needs Linux."""
+    """Processor time of the manager and all routers, as a share of one core."""
     status = lab.status()
     pids = [status.manager.pid, *(router.pid for router in status.routers)]
-
-    def spent() -> float:
-        stats = [Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split() for pid in pids]
-        return sum(int(stat[11]) + int(stat[12]) for stat in stats) / os.sysconf("SC_CLK_TCK")
-
-    before = spent()
+    before = _processor_seconds(pids)
     time.sleep(seconds)
-    return (spent() - before) / seconds
+    return (_processor_seconds(pids) - before) / seconds
+
+
+def _processor_seconds(pids: list[int]) -> float:
+    return sum(sum(psutil.Process(pid).cpu_times()[:2]) for pid in pids)

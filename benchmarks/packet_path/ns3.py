@@ -29,7 +29,7 @@ def build(folder: Path) -> Path | None:
 
 
 def hops_per_second(program: Path, scenario: Scenario, simulated_seconds: float) -> float:
-    """Per second of real time, set-up left out."""
+    """Per second of its processor time, so that other work cannot slow it. Set-up is left out."""
     lines = _describe(scenario, simulated_seconds)
     text = "\n".join(" ".join(map(str, line)) for line in lines)
     done = subprocess.run([program], input=text, capture_output=True, text=True, check=True)

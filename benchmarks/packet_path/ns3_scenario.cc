@@ -2,9 +2,9 @@
 //
 // Reads from standard input: routers, links, groups, payload bytes, packets a second, seconds;
 // each link as two routers; each group as its source, its members and its tree's links, the last
-// two preceded by their counts. Prints hops, deliveries and the seconds that Simulator::Run took.
+// two preceded by their counts. Prints hops, deliveries and the processor seconds of the run.
 
-#include <chrono>
+#include <ctime>
 #include <iostream>
 #include <map>
 #include <vector>
@@ -111,9 +111,9 @@ int main() {
         socket->SetRecvCallback(MakeBoundCallback(&Receive, &joined[router]));
     }
 
-    auto start = std::chrono::steady_clock::now();
+    std::clock_t start = std::clock();
     Simulator::Run();
-    std::chrono::duration<double> took = std::chrono::steady_clock::now() - start;
-    std::cout << hops << " " << deliveries << " " << took.count() << std::endl;
+    double took = double(std::clock() - start) / CLOCKS_PER_SEC;
+    std::cout << hops << " " << deliveries << " " << took << std::endl;
     Simulator::Destroy();
 }

@@ -6,12 +6,13 @@ Each packet has a label drawn from the whole table, and leaves on two branches.
 import asyncio
 import time
 from collections.abc import Sequence
-from itertools import cycle, groupby, islice
+from itertools import cycle, islice
 from random import Random
 
 import uvloop
 
 from routerd.data.counters import no_drops
+from routerd.data.framing import Batch, Deframer, Framer
 from routerd.data.packet import Packet, encode
 from routerd.data.plane import DataPlane
 from routerd.data.udp import BatchSocket
@@ -38,45 +39,51 @@ async def _measure(entries: int, sizes: Sequence[int]) -> float:
     plane.set_links([LinkSettings(n, "", _HOST, 0, p.port) for n, p in enumerate(peers, start=1)])
     plane.start()
     try:
-        turns = _turns(entries, sizes)
-        await _feed(plane, peers, turns)  # The first use of an entry resolves its next hops.
-        return await _feed(plane, peers, turns)
+        await _feed(plane, peers, entries, sizes)  # An entry's first use resolves its next hops.
+        return await _feed(plane, peers, entries, sizes)
     finally:
         plane.close()
         for peer in peers:
-            peer.socket.close()
+            peer.close()
 
 
-def _turns(entries: int, sizes: Sequence[int]) -> list[list[tuple[memoryview, int]]]:
-    """Batches as a neighbour would send them: one for each run of packets of one size."""
-    rng = Random(1)
+def _turns(entries: int, sizes: Sequence[int], size: int) -> list[Batch]:
+    """For each turn, datagrams of `size` as a neighbour would send them."""
+    rng, framer = Random(1), Framer()
     labels = list(islice(cycle(range(1, entries + 1)), _PACKETS))
     rng.shuffle(labels)
     turns = []
     for at in range(0, _PACKETS, _PER_TURN):
-        packets = [
-            encode(Packet(0, label, 1, 0, 1, payload=bytes(rng.choice(sizes))))
-            for label in labels[at : at + _PER_TURN]
-        ]
-        turns.append([(memoryview(b"".join(run)), size) for size, run in groupby(packets, len)])
+        batch = Batch()
+        for label in labels[at : at + _PER_TURN]:
+            packet = encode(Packet(0, label, 1, 0, 1, payload=bytes(rng.choice(sizes))))
+            batch.append(memoryview(packet), 0, len(packet))
+        turns.append(Batch())
+        framer.cut(batch, size, turns[-1])
     return turns
 
 
 async def _feed(
-    plane: DataPlane, peers: list[BatchSocket], turns: list[list[tuple[memoryview, int]]]
+    plane: DataPlane, peers: list[BatchSocket], entries: int, sizes: Sequence[int]
 ) -> float:
     feeder, *drains = peers
-    spent = 0.0
-    for batches in turns:
-        missing = len(drains) * sum(len(batch) for batch, _ in batches)
-        for batch, size in batches:
-            feeder.send(batch, size, (_HOST, plane.port))
-        deadline = time.monotonic() + 10
+    path, spent = feeder.path_to((_HOST, plane.port)), 0.0
+    for datagrams in _turns(entries, sizes, path.size):
+        feeder.send(datagrams.buffer, datagrams.start, datagrams.end, path.size, path)
+        missing, deadline = len(drains) * _PER_TURN, time.monotonic() + 10
         while missing:
             if time.monotonic() > deadline:
                 raise RuntimeError(f"the router lost packets: {plane.counters().drops}")
             start = time.thread_time()
             await asyncio.sleep(0)
             spent += time.thread_time() - start
-            missing -= sum(got[0] for drain in drains for got in iter(drain.receive, None))
+            missing -= sum(map(_drain, drains))
     return len(drains) * _PACKETS / spent
+
+
+def _drain(socket: BatchSocket) -> int:
+    """The packets that have arrived. A turn's are never more than one read."""
+    if not socket.read():
+        return 0
+    Deframer(time.time_ns()).unpack(socket.buffer, socket.length, socket.size, batch := Batch())
+    return batch.packets

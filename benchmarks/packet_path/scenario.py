@@ -59,22 +59,27 @@ class Trial(NamedTuple):
     """Of what was offered, so packets that a source skipped count against it."""
     delay_p50: float
     delay_p99: float
+    cores: float = 0.0
+    """Processor time that the routers took, over the time that passed, where it is known."""
 
     @property
     def sustained(self) -> bool:
         return self.delivered >= ENOUGH and self.delay_p99 <= MAX_DELAY
 
 
+NONE_SUSTAINED = Trial(0, 0, 0, 0)
+
+
 def highest_sustained(
     trial: Callable[[float], Trial], low: float, high: float, steps: int
-) -> float:
-    """Bisect the rate of a group, and return the most hops a second seen sustained, or 0."""
-    best = 0.0
+) -> Trial:
+    """Bisect the rate of a group, and return the fastest trial that was sustained."""
+    best = NONE_SUSTAINED
     for _ in range(steps):
         rate = sqrt(low * high)
         result = trial(rate)
         if result.sustained:
-            best, low = result.hops_per_second, rate
+            best, low = result, rate
         else:
             high = rate
     return best

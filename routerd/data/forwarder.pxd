@@ -7,7 +7,7 @@ from routerd.data cimport octets
 from routerd.data.framing cimport Batch
 from routerd.data.sink cimport Sink
 
-cdef int _VERSION, _BIER, _HOP_LIMIT, _DELIVERS, _BIDIR, _NO_ROUTE
+cdef int _VERSION, _BIER, _HOP_LIMIT, _DELIVERS, _BIDIR, _HAS_BITS, _NO_ENTRY, _NO_ROUTE
 cdef Py_ssize_t _HEADER, _BIER_HEADER, _MAX_DATAGRAM, _BRANCH, _PREFIX, _IPV6_BYTES
 cdef Py_ssize_t _LABEL_AT, _GROUP_AT
 cdef uint32_t _UNICAST, _IPV6_GROUP
@@ -30,7 +30,7 @@ cdef class Forwarder:
     @cython.locals(at=Py_ssize_t, end=Py_ssize_t, size=Py_ssize_t)
     cpdef receive(self, Batch batch, int64_t now)
 
-    @cython.locals(start=Py_ssize_t, size=Py_ssize_t, ipv6=bint, plan=bytes)
+    @cython.locals(plan=bytes, flags=int, _=int, field=uint32_t, start=Py_ssize_t, size=Py_ssize_t)
     cpdef originate(self, data, group, int stream, int64_t sequence, int64_t now)
 
     @cython.locals(

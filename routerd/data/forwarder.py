@@ -23,6 +23,8 @@ _MAX_DATAGRAM = packet.MAX_DATAGRAM
 _BRANCH = octets.BRANCH.size
 _DELIVERS = plans.DELIVERS
 _BIDIR = plans.BIDIR
+_HAS_BITS = plans.HAS_BITS
+_NO_ENTRY = plans.NO_ENTRY
 _NO_ROUTE = plans.NO_ROUTE
 _LABEL_AT = 8
 _GROUP_AT = 12
@@ -73,31 +75,29 @@ class Forwarder:
 
     def originate(self, data: memoryview, group: int, stream: int, sequence: int, now: int) -> None:
         """Send a new packet down the group's ingress branches. `data` comes from `blank`."""
-        start, ipv6 = _PREFIX + _HEADER, group >> 32 != 0
-        if ipv6:
-            data = _insert(data, group.to_bytes(_IPV6_BYTES, "big"))
-            start += _IPV6_BYTES
-            octets.stamp(data, _IPV6_GROUP, self._index, stream, sequence, now)
-        else:
-            octets.stamp(data, group, self._index, stream, sequence, now)
-        size = octets.length(data, 0)
         self.work += 1
         plan = self._ingress.get(group)
         if plan is None:
             plan = self._plans.for_group(group)
-        if plan is not None:
-            self._replicate(plan, 0, 0, self._index, data, _PREFIX, size, _HOP_LIMIT, None)
-            if self._bitstrings:
-                self._originate_bier(data, group)
-        if group in self._egress:
+        flags, _, field = octets.branch(plan, 0)
+        start = _PREFIX + _HEADER
+        if field == _IPV6_GROUP:
+            data = _insert(data, group.to_bytes(_IPV6_BYTES, "big"))
+            start += _IPV6_BYTES
+        octets.stamp(data, field, self._index, stream, sequence, now)
+        size = octets.length(data, 0)
+        self._replicate(plan, 0, 0, self._index, data, _PREFIX, size, _HOP_LIMIT, None)
+        if flags & _HAS_BITS:
+            self._originate_bier(data, group)
+        if flags & _DELIVERS:
             size += _PREFIX - start
-            if ipv6:
+            if field == _IPV6_GROUP:
                 self._sink.count_ipv6(stream, group, self._index, sequence, now, size, now)
             else:
-                self._sink.count(stream, group, self._index, sequence, now, size, now)
+                self._sink.count(stream, field, self._index, sequence, now, size, now)
             if not stream:
                 self.on_payload(group, self._index, bytes(data[start:]))
-        elif plan is None:
+        elif flags & _NO_ENTRY:
             self._drops["no_ingress"] += 1
 
     def originate_unicast(self, data: memoryview, target: int, now: int) -> None:
@@ -219,7 +219,7 @@ class Forwarder:
 
     def _originate_bier(self, data: memoryview, group: int) -> None:
         width = self._width
-        for number, bits in self._bitstrings.get(group, {}).items():
+        for number, bits in self._bitstrings[group].items():
             if len(data) - _PREFIX + _BIER_HEADER + width > _MAX_DATAGRAM or number >> 16:
                 self._drops["too_big"] += 1
                 continue

@@ -90,4 +90,4 @@ cdef class Deframer:
 
 
 @cython.locals(count=Py_ssize_t, following=Py_ssize_t)
-cdef (Py_ssize_t, Py_ssize_t) _whole_packets(data, Py_ssize_t at, Py_ssize_t end) except *
+cdef (Py_ssize_t, Py_ssize_t) _whole_packets(data, Py_ssize_t at, Py_ssize_t end) noexcept

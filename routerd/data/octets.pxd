@@ -1,5 +1,6 @@
 # cython: language_level=3
 # `octets.py` in C, inlined into the compiled loop. Like it, each function checks its bounds.
+# Those that return tuples only print the error, because asking for one after each call is slow.
 
 from cpython.bytes cimport PyBytes_AS_STRING
 from cpython.list cimport PyList_GET_ITEM
@@ -60,7 +61,7 @@ cdef inline void put64(uint8_t *p, uint64_t value) noexcept:
 
 cdef inline (int, int, int, int, int, uint32_t, uint32_t, int, int, uint64_t, int64_t) header(
     object data, Py_ssize_t at
-) except *:
+) noexcept:
     cdef const uint8_t *p = span(data, at, HEADER_SIZE)
     cdef uint32_t address = get32(p + 4), origin = get32(p + 16)
     return (
@@ -71,7 +72,7 @@ cdef inline (int, int, int, int, int, uint32_t, uint32_t, int, int, uint64_t, in
 
 cdef inline (int, int, int, int64_t, int64_t, int64_t) datagram_header(
     object data, Py_ssize_t at
-) except *:
+) noexcept:
     cdef const uint8_t *p = span(data, at, DATAGRAM_HEADER_SIZE)
     return p[0], get16(p + 2), get16(p + 4), get32(p + 6), get32(p + 10), <int64_t>get64(p + 14)
 
@@ -105,7 +106,7 @@ cdef inline int move(
     return 0
 
 
-cdef inline (int, int, uint32_t) branch(bytes plan, Py_ssize_t at) except *:
+cdef inline (int, int, uint32_t) branch(bytes plan, Py_ssize_t at) noexcept:
     if at < 0 or at + 8 > len(plan):
         raise IndexError("outside the plan")
     cdef const uint8_t *p = <const uint8_t *>PyBytes_AS_STRING(plan) + at

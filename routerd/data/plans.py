@@ -1,17 +1,22 @@
 """Table entries with their next hops resolved, made on first use and forgotten on any change.
 
 A plan is one `bytes` value, so that a lookup in a large table touches little memory. It is a row
-of `octets.BRANCH`: first `(flags, 0, its own label)`, then each branch.
+of `octets.BRANCH`: first `(flags, 0, its own label)`, then each branch. An ingress entry's has the
+header's group field in place of a label.
 """
 
 from collections.abc import Callable
 
 from routerd.data.octets import BRANCH
-from routerd.data.packet import MAX_ROUTER
+from routerd.data.packet import IPV6_GROUP, MAX_ROUTER
 from routerd.tables import DELIVER, MAX_LABEL, Branches, Tables, Watcher
 
 DELIVERS = 0x01
 BIDIR = 0x02
+HAS_BITS = 0x04
+"""The group also has bit strings."""
+NO_ENTRY = 0x08
+"""The group has no ingress entry."""
 NO_ROUTE = MAX_ROUTER + 1
 """In place of a neighbour."""
 
@@ -42,6 +47,9 @@ class Plans(Watcher):
     def ingress_changed(self, group: int) -> None:
         self.ingress.pop(group, None)
         self.bitstrings.pop(group, None)
+
+    def egress_changed(self, group: int) -> None:
+        self.ingress_changed(group)
 
     def routes_changed(self) -> None:
         self._on_routes()
@@ -75,11 +83,12 @@ class Plans(Watcher):
         self.recent[label & len(self.recent) - 1] = plan
         return plan
 
-    def for_group(self, group: int) -> bytes | None:
+    def for_group(self, group: int) -> bytes:
         tables = self._tables
+        flags, field = DELIVERS * (group in tables.egress), min(group, IPV6_GROUP)
         ingress = tables.ingress.get(group)
         if ingress is None:
-            return None
+            return BRANCH.pack(flags | NO_ENTRY, 0, field)
         plain = []
         for router, label in ingress.branches:
             if tables.bitstring_length and label == DELIVER and router in tables.bit_positions:
@@ -88,7 +97,8 @@ class Plans(Watcher):
                 sets[number] = sets.get(number, 0) | 1 << bit
             else:
                 plain.append((router, label))
-        plan = self.ingress[group] = _NO_PLAN + self._pack(tuple(plain), direct=False)
+        head = BRANCH.pack(flags | HAS_BITS * (group in self.bitstrings), 0, field)
+        plan = self.ingress[group] = head + self._pack(tuple(plain), direct=False)
         return plan
 
     def _pack(self, branches: Branches, direct: bool) -> bytes:

@@ -1,4 +1,4 @@
-"""Datagrams of version 2, written and read straight from docs/packets.md, as the oracle."""
+"""Datagrams of version 2, written and read straight from docs/wire-format.md, as the oracle."""
 
 import struct
 from itertools import accumulate
