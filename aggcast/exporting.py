@@ -13,6 +13,7 @@ from aggcast.lab.switches import check_scheme, neighbours_of
 from aggcast.scenario import Scenario, choice_of, notify, topology_of, workload_of
 from manager.controller import Controller
 from manager.dump import desired_tables
+from manager.report import Snapshot
 from routerd.switch import pipeline
 from routerd.switch.contents import SwitchContents
 from routerd.tables import DELIVER, Branches, Entry, Ingress, Tables
@@ -84,6 +85,12 @@ def _place(scenario: Scenario) -> tuple[Topology, dict[int, Tables]]:
     controller = Controller(topology, choice)
     check_scheme(controller.scheme.bitstring_length)
     controller.play(workload_of(scenario, topology))
+    report = Snapshot(controller).report()
+    if report.unserved_members or report.rejected_joins:
+        notify(
+            f"these tables leave out {report.unserved_members:,} unserved members and "
+            f"{report.rejected_joins:,} refused joins; `aggcast evaluate` says more"
+        )
     return topology, desired_tables(controller)
 
 
@@ -132,8 +139,8 @@ def _mpls_sized_labels(routers: Iterable[Tables]) -> dict[int, int]:
     labels = {DELIVER}
     for tables in routers:
         labels.update(tables.labels)
-        for entry in (*tables.labels.values(), *tables.ingress.values()):
-            labels.update(label for _, label in entry.branches)
+        labels.update(label for entry in tables.labels.values() for _, label in entry.branches)
+        labels.update(label for entry in tables.ingress.values() for _, label in entry.branches)
     if max(labels) < pipeline.LABELS_PER_CONTEXT:
         return {}
     return {label: number for number, label in enumerate(sorted(labels))}

@@ -21,10 +21,10 @@ from aggcast.lab.errors import LabError
 from aggcast.lab.folder import Folder, Record
 from routerd.hosts.namespace import inside
 from routerd.switch import pipeline, wiring
-from routerd.switch.tools import DAEMONS, PROGRAMS, find
+from routerd.switch.tools import DAEMONS, PROGRAMS, find, flow_limit
 from topologies.errors import InputError, quoted
 from topologies.loading import load_topology
-from topologies.model import Topology
+from topologies.model import Router, Topology
 
 MAX_SWITCHES = 100
 """One thread of the userspace datapath polls every port of every bridge."""
@@ -108,7 +108,7 @@ def create(folder: Folder, record: Record, topology: Topology) -> None:
         ovs_daemons.end_with(ovs, folder.lifeline, namespace)
     steps = ["init", "--", "set", "Open_vSwitch", ".", *_SETTINGS]
     for index, ports in enumerate(bridges):
-        steps += _add_bridge(wiring.bridge_name(index), topology.names[index], ports, datapath)
+        steps += _add_bridge(wiring.bridge_name(index), topology.routers[index], ports, datapath)
     ovs_daemons.run_tool(ovs, ovs.vsctl(*steps))
     ovs_daemons.enlarge_port_buffers(ovs)
 
@@ -167,12 +167,13 @@ def _wires(topology: Topology, bridges: list[Ports]) -> Iterator[str]:
     yield from (f"link set dev {device} up" for _, device in agents)
 
 
-def _add_bridge(bridge: str, router: str, ports: Ports, datapath: str) -> Iterator[str]:
+def _add_bridge(bridge: str, router: Router, ports: Ports, datapath: str) -> Iterator[str]:
     """The arguments for `ovs-vsctl`. A secure bridge forwards nothing until it has flows."""
     yield from f"-- --id=@{bridge} create Flow_Table name={bridge} overflow_policy=refuse".split()
+    yield flow_limit(router.capacity)
     yield from f"-- add-br {bridge} -- set Bridge {bridge} datapath_type={datapath}".split()
     yield from ("fail_mode=secure", f"flow_tables:{pipeline.Table.LABELS:d}=@{bridge}")
-    yield f"external_ids:router={json.dumps(router)}"
+    yield f"external_ids:router={json.dumps(router.name, ensure_ascii=False)}"
     for device, port in ports.items():
         yield from f"-- add-port {bridge} {device}".split()
         yield from f"-- set Interface {device} ofport_request={port}".split()

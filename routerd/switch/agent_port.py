@@ -88,7 +88,12 @@ class AgentPort(DataPlane):
         self._write(source + source + _MPLS + struct.pack("!II", outer, inner) + payload)
 
     def counters(self) -> Counters:
-        return super().counters()._replace(links=dict(self._counters.links))
+        own, switch = super().counters(), self._counters
+        return own._replace(
+            links=dict(switch.links),
+            delivered_packets=own.delivered_packets + switch.delivered_packets,
+            delivered_bytes=own.delivered_bytes + switch.delivered_bytes,
+        )
 
     def _hops(self) -> int:
         return sum(link.packets_sent for link in self._counters.links.values())

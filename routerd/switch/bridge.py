@@ -14,7 +14,7 @@ from routerd.hosts.namespace import inside
 from routerd.switch import reading, wiring
 from routerd.switch.contents import SwitchContents
 from routerd.switch.pipeline import Match, Table
-from routerd.switch.tools import OvsFolder
+from routerd.switch.tools import OvsFolder, flow_limit
 
 _GET_FLAGS, _SET_FLAGS = 0x8913, 0x8914
 _UP, _RUNNING = 0x01, 0x40
@@ -91,15 +91,12 @@ class Bridge:
         return int(limit) if limit.strip().isdecimal() else None
 
     async def set_label_limit(self, limit: int | None) -> None:
-        value = "[]" if limit is None else min(limit, 2**32 - 1)
-        await self._run(self._ovs.vsctl("set", "Flow_Table", self.name, f"flow_limit={value}"))
+        """Setting it makes the switch go over all its bridges, so that is done only if need be."""
+        if limit != await self.label_limit():
+            await self._run(self._ovs.vsctl("set", "Flow_Table", self.name, flow_limit(limit)))
 
-    async def flow_counters(self) -> dict[Match, int]:
-        return reading.packets_by_flow(await self._ofctl("dump-flows"))
-
-    async def idle_seconds(self, table: Table) -> dict[Match, int]:
-        """For each flow of a table, the whole seconds since its last packet."""
-        return reading.idle_seconds_by_flow(await self._ofctl("dump-flows", f"table={table:d}"))
+    async def flow_counters(self) -> dict[Match, reading.FlowCounters]:
+        return reading.counters_of(await self._ofctl("dump-flows"))
 
     async def port_counters(self) -> dict[int, PortCounters]:
         rows = _PORT_COUNTERS.findall(await self._ofctl("dump-ports"))

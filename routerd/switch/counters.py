@@ -1,7 +1,7 @@
 """The switch's own counters, in the terms of our forwarder's."""
 
 import asyncio
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Hashable
 
 from routerd.data.counters import LinkCounters
@@ -9,8 +9,10 @@ from routerd.data.packet import HEADER
 from routerd.switch import lab_flows, pipeline
 from routerd.switch.bridge import Bridge, PortCounters
 from routerd.switch.pipeline import Table
+from routerd.switch.reading import FlowCounters
 
-_FRAMING = 14 + 2 * 4
+_ETHERNET = 14
+_FRAMING = _ETHERNET + 2 * 4
 """Bytes of Ethernet header and MPLS labels around a packet on a link."""
 
 
@@ -21,6 +23,8 @@ class SwitchCounters:
         self.links: dict[int, LinkCounters] = {}
         """By neighbour."""
         self.drops: Counter[str] = Counter()
+        self.delivered_packets = self.delivered_bytes = 0
+        """Applications' IP packets. The agent counts probes itself."""
         self.host_packets: Counter[str] = Counter()
         """What is new since its owner last cleared it, by direction."""
         self._bridge = bridge
@@ -35,19 +39,25 @@ class SwitchCounters:
     async def read(self) -> None:
         bridge = self._bridge
         async with self._turn:
-            flows, misses, overflows = await asyncio.gather(
+            found, misses, overflows = await asyncio.gather(
                 bridge.flow_counters(), bridge.label_misses(), bridge.overflows()
             )
             ports = await bridge.port_counters()  # last, since rates are worked out from these
-        drops = {reason: flows.get(match, 0) for reason, match in self._drop_flows.items()}
+        flows = defaultdict(FlowCounters, found)
+        drops = {reason: flows[match].packets for reason, match in self._drop_flows.items()}
         unsent = sum(ports[port].unsent for port in bridge.links.values() if port in ports)
         drops |= {"no_entry": misses, "overload": overflows, "cut": unsent}
         self.drops.update({reason: self._growth(reason, count) for reason, count in drops.items()})
         hosts = {
-            "from_hosts": sum(n for match, n in flows.items() if match.table == Table.IP_HOP),
-            "to_hosts": flows.get(lab_flows.TO_HOST, 0),
+            "from_hosts": sum(
+                c.packets for match, c in found.items() if match.table == Table.IP_HOP
+            ),
+            "to_hosts": flows[lab_flows.TO_HOST].packets,
         }
         self.host_packets.update({way: self._growth(way, count) for way, count in hosts.items()})
+        packets, size, _ = flows[lab_flows.DELIVERED]
+        self.delivered_packets += self._growth("delivered", packets)
+        self.delivered_bytes += self._growth("delivered bytes", size - _ETHERNET * packets)
         for neighbour, port in bridge.links.items():
             self.links[neighbour] = _link_counters(ports.get(port, PortCounters()))
 

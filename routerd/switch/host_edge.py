@@ -87,9 +87,10 @@ class SwitchEdge(Edge):
             await asyncio.sleep(_SWEEP_INTERVAL)
             if any(due <= self.clock() for _, due in self._unheard.values()):
                 with suppress(SwitchError):
-                    idle = await self._bridge.idle_seconds(Table.INGRESS)
+                    flows = await self._bridge.flow_counters()
                     for group, (user, _) in list(self._unheard.items()):
-                        left = timeout - idle.get(pipeline.ingress_match(group), timeout)
+                        flow = flows.get(pipeline.ingress_match(group))
+                        left = timeout - flow.idle_seconds if flow else 0
                         self._unheard[group] = user, self.clock() + left
                         if left <= 0:
                             del self._unheard[group]

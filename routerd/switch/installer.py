@@ -7,6 +7,7 @@ an ACK for instance, waits in `when_installed`; callbacks run in the order in wh
 
 import asyncio
 import logging
+import time
 from collections.abc import Awaitable, Callable, Mapping, Set
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -19,8 +20,8 @@ from routerd.switch.pipeline import Actions, Flows, Match, Table
 from routerd.tables import Tables, Watcher
 
 _CHECK_INTERVAL = 0.25
-_AUDIT_CHECKS = 40
-"""After this many quiet checks the switch is read, in case somebody else has changed it."""
+_AUDIT_INTERVAL = 10.0
+"""The switch is read this often, in case somebody else has changed it."""
 
 log = logging.getLogger(__name__)
 
@@ -128,17 +129,16 @@ class Installer(Watcher):
 
     async def run(self) -> None:
         self._compare()
-        quiet_checks = 0
+        audit_at = time.monotonic() + _AUDIT_INTERVAL
         while True:
             with suppress(TimeoutError):
                 async with asyncio.timeout(_CHECK_INTERVAL):
                     await self._work.wait()
             self._work.clear()
-            quiet_checks += 1
             try:
                 await self._follow_restart()
-                if quiet_checks >= _AUDIT_CHECKS:
-                    quiet_checks = 0
+                if time.monotonic() >= audit_at:
+                    audit_at = time.monotonic() + _AUDIT_INTERVAL
                     await self._read()
                 await self._batch()
             except SwitchError as error:

@@ -24,8 +24,8 @@ class FrameKind(IntEnum):
 
 NO_INGRESS = Match(Table.INGRESS, 0, f"in_port={AGENT_PORT}")
 TO_HOST = Match(Table.HOST_PORT, 0)
-UNWANTED = Match(Table.LISTENERS, 0)
-"""Frames for a member router whose hosts do not want them."""
+DELIVERED = Match(Table.HOSTS, 0)
+"""Applications' packets that have reached a member router, whether or not a host wants them."""
 
 _TO_AGENT = Actions(f"output:{AGENT_PORT}")
 _TO_EDGE = Actions(f"output:{EDGE_PORT}")
@@ -50,8 +50,8 @@ def fixed_flows(index: int, forward_ttl1: bool) -> Flows:
         NO_INGRESS: DROP,
         Match(Table.DELIVERY, 3, _of_kind(FrameKind.UNICAST)): _TO_AGENT,
         Match(Table.HOSTS, 1, _of_kind(FrameKind.PROBE)): _TO_AGENT,
-        Match(Table.HOSTS, 0): Actions(f"{go_to(Table.PROGRAMS)},{go_to(Table.LISTENERS)}"),
-        UNWANTED: DROP,
+        DELIVERED: Actions(f"{go_to(Table.PROGRAMS)},{go_to(Table.LISTENERS)}"),
+        Match(Table.LISTENERS, 0): DROP,
         TO_HOST: pipeline.to_host_port(index),
     }
 

@@ -92,11 +92,12 @@ DROPS = {
 }
 """The flows that discard packets, by the reason that our own forwarder would give."""
 
-_MEMBERSHIP_MESSAGES = (
+_ON_LINK = (
     f"ip,in_port={HOST_PORT},nw_proto=2",
     *(f"icmp6,in_port={HOST_PORT},icmp_type={kind}" for kind in (130, 131)),
+    f"ipv6,in_port={HOST_PORT},ipv6_src=fe80::/10",
 )
-"""IGMP, and the MLD messages that are sent to the group itself. They never leave their link."""
+"""What never leaves its link, even if sent to a group: IGMP, MLD, and link-local sources."""
 
 
 def link_ports(neighbours: Iterable[int]) -> dict[int, int]:
@@ -217,7 +218,7 @@ def from_hosts(index: int, forward_ttl1: bool, otherwise: Actions = DROP) -> Flo
     """
     look_up = Actions(go_to(Table.INGRESS))
     sign = f"set_field:{_ethernet(station(index))}->eth_src"
-    flows = {Match(Table.PORTS, 4, fields): otherwise for fields in _MEMBERSHIP_MESSAGES}
+    flows = {Match(Table.PORTS, 4, fields): otherwise for fields in _ON_LINK}
     for family, groups in (("ip", "nw_dst=224.0.0.0/4"), ("ipv6", "ipv6_dst=ff00::/8")):
         multicast = f"{family},in_port={HOST_PORT},vlan_tci=0x0000/0x1fff,{groups}"
         last_hop = look_up if forward_ttl1 else otherwise

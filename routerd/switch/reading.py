@@ -4,6 +4,7 @@ import re
 from collections.abc import Mapping
 from contextlib import suppress
 from ipaddress import ip_address
+from typing import NamedTuple
 
 from routerd.switch import pipeline
 from routerd.switch.contents import SwitchContents
@@ -12,18 +13,26 @@ from routerd.tables import Branches, Entry, Ingress, Tables
 
 _DEFAULT_PRIORITY = 32768
 _FLOW = re.compile(
-    r" table=(?P<table>\d+), n_packets=(?P<packets>\d+),"
-    r"(?: (?:n_bytes|\w+_timeout|\w+_age|importance)=\d+,| \w+_(?:rem|overlap|counts))*"
+    r" table=(?P<table>\d+), n_packets=(?P<packets>\d+), n_bytes=(?P<bytes>\d+),"
+    r"(?: idle_age=(?P<idle>\d+),| (?:\w+_timeout|\w+_age|importance)=\d+,"
+    r"| \w+_(?:rem|overlap|counts))*"
     r" ?(?:priority=(?P<priority>\d+),?)?(?P<fields>\S*)"
     r" actions=(?P<own>.*?)(?:,group:(?P<group>\d+))?$",
     re.M,
 )
-_IDLE = re.compile(r"idle_age=(\d+)")
 _GROUP = re.compile(r"group_id=(\d+),type=all(.*)")
 _BUCKET_START = re.compile(r",bucket=bucket_id:\d+,actions=")
 _BRANCH = re.compile(
     r"set_field:(\w+)->reg0,(?:set_field:(\w+)->reg1,)?set_field:(\d+)->mpls_label"
 )
+
+
+class FlowCounters(NamedTuple):
+    """The frames that have matched a flow, and the whole seconds since the last."""
+
+    packets: int = 0
+    bytes: int = 0
+    idle_seconds: int = 0
 
 
 def contents_of(flows: str, groups: str) -> SwitchContents:
@@ -39,15 +48,12 @@ def contents_of(flows: str, groups: str) -> SwitchContents:
     return contents
 
 
-def packets_by_flow(flows: str) -> dict[Match, int]:
+def counters_of(flows: str) -> dict[Match, FlowCounters]:
     """From the output of `dump-flows`."""
-    return {_match(flow): int(flow["packets"]) for flow in _FLOW.finditer(flows)}
-
-
-def idle_seconds_by_flow(flows: str) -> dict[Match, int]:
-    """From the output of `dump-flows`."""
-    found = ((flow, _IDLE.search(flow[0])) for flow in _FLOW.finditer(flows))
-    return {_match(flow): int(idle[1]) if idle else 0 for flow, idle in found}
+    return {
+        _match(flow): FlowCounters(int(flow["packets"]), int(flow["bytes"]), int(flow["idle"] or 0))
+        for flow in _FLOW.finditer(flows)
+    }
 
 
 def tables_of(flows: Flows, index: int, ports: Mapping[int, int]) -> Tables:

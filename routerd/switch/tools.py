@@ -24,6 +24,11 @@ def find(program: str) -> str | None:
     return shutil.which(program, path=os.pathsep.join([*os.get_exec_path(), *_SYSTEM_PATH]))
 
 
+def flow_limit(capacity: int | None) -> str:
+    """A table's capacity, as a setting for `ovs-vsctl`."""
+    return f"flow_limit={'[]' if capacity is None else min(capacity, 2**32 - 1)}"
+
+
 @dataclass(frozen=True)
 class OvsFolder:
     """Where one database server and one switch daemon keep their sockets and files."""

@@ -67,9 +67,12 @@ class Bench(ExitStack):
     def load(self, export):
         for name, files in json.loads((export / "ports.json").read_text())["routers"].items():
             assert files["neighbours"] == self.routers[name]["neighbours"]
-            self.ofctl("bundle", name, str(self.ovs.path / "clear"))
-            self.ofctl("add-groups", name, str(export / files["groups"]))
-            self.ofctl("add-flows", name, str(export / files["flows"]))
+            lines = ["flow delete", "group delete group_id=all"]
+            for kind in ("group", "flow"):
+                text = (export / files[f"{kind}s"]).read_text()
+                lines += [f"{kind} add {line}" for line in text.splitlines()]
+            done = self.ovs.run(self.ovs.ofctl("bundle", self.bridges[name], "-"), "\n".join(lines))
+            assert done.returncode == 0, done.stderr
         for _ in range(2):  # until the datapath's cache has nothing of the flows before
             run_tool(self.ovs, self.ovs.appctl("revalidator/wait"))
 
@@ -103,14 +106,15 @@ class Bench(ExitStack):
 
     def link_counters(self):
         """(router, neighbour) → frames sent, by the switches' own counters."""
-        counts = Counter()
-        for name, ports in self.routers.items():
-            text = self.ofctl("dump-ports", name)
-            sent = dict(re.findall(r"port +(\d+):.*\n +tx pkts=(\d+)", text))
-            counts.update(
-                {(name, far): int(sent[str(p)]) for far, p in ports["neighbours"].items()}
-            )
-        return counts
+        text = run_tool(self.ovs, self.ovs.appctl("dpctl/show", "--statistics"))
+        sent = dict(re.findall(r"port \d+: (\w+).*\n.*\n +TX packets:(\d+)", text))
+        return Counter(
+            {
+                (name, far): int(sent[self.bridges[name] + self.bridges[far]])
+                for name, ports in self.routers.items()
+                for far in ports["neighbours"]
+            }
+        )
 
     def _arrivals(self, patience):
         ready = select(self._hosts.values(), [], [], patience)[0]
@@ -143,7 +147,6 @@ class Bench(ExitStack):
         )
         run_tool(self.ovs, self.ovs.vsctl(*steps))
         enlarge_port_buffers(self.ovs)
-        (self.ovs.path / "clear").write_text("flow delete\ngroup delete group_id=all\n")
         self._hosts = {name: self._host(f"h{bridge}") for name, bridge in self.bridges.items()}
 
     def _host(self, device):

@@ -11,10 +11,12 @@ from aggcast.lab.ovs_daemons import run_tool
 from tests.aggcast.applications import at
 from tests.aggcast.commands import wait_until
 from tests.aggcast.wires import PORT, Host, waiting
+from topologies.loading import load_topology
 
 
 def bridge(lab, router):
-    return f"r{lab.topology().index(router)}"
+    """It does not ask the manager, which may be paused."""
+    return f"r{load_topology(Folder(lab.name).topology_file).index(router)}"
 
 
 def ofctl(lab, router, command, *arguments):

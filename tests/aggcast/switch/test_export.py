@@ -75,6 +75,12 @@ def test_what_a_switch_cannot_do_is_refused_and_nothing_is_written(scenario, com
     assert not list(tmp_path.iterdir())
 
 
+def test_joins_that_were_refused_are_not_left_out_in_silence(tmp_path, caplog):
+    scenario = Scenario("abilene", scheme="native", groups=5, capacity=1, on_full="reject")
+    export(scenario, tmp_path)
+    assert f"and {evaluate(scenario).rejected_joins} refused joins" in caplog.text
+
+
 def test_the_output_must_be_a_folder():
     with pytest.raises(InputError, match="it is a file"):
         export(Scenario("abilene", groups=1), Path(__file__))

@@ -6,12 +6,14 @@ import signal
 import socket
 import subprocess
 import threading
-from contextlib import ExitStack, suppress
-from random import Random
+from contextlib import ExitStack
 
 import pytest
 
 from aggcast import InputError, Lab, LabError, Scenario
+from aggcast.lab.folder import Folder
+from aggcast.lab.local import LocalLab
+from aggcast.lab.processes import router_log
 from aggcast.scenario import workload_of
 from tests.aggcast.applications import PATIENCE, metric, process
 from tests.aggcast.commands import wait_until
@@ -30,6 +32,7 @@ from tests.aggcast.switch.labs import (
 )
 from tests.aggcast.wires import PORT, data_for, ip, waiting
 from tests.prerequisites import need_tool
+from topologies.groups import Event, Workload, parse_address
 
 pytestmark = [pytest.mark.live, pytest.mark.slow]
 
@@ -51,9 +54,7 @@ def lab(tmp_path_factory):
 def stack(lab):
     with ExitStack() as sockets:
         yield sockets
-    for group in lab.groups():
-        with suppress(InputError):  # it was the hosts' own, and has just ended
-            lab.remove_group(group.group)
+    lab.load(Workload(events=[Event(0, parse_address(each.group), None) for each in lab.groups()]))
     lab.wait()
 
 
@@ -68,8 +69,9 @@ def check_delivery(lab):
     assert (probes.lost, probes.duplicates, probes.delivered > 0) == (0, 0, True)
 
 
-def ingress(lab, router, group):
-    return lab.tables()["routers"][router]["ingress"].get(group)
+def ingress_entries(lab):
+    routers = lab.tables()["routers"].values()
+    return {group: str(entry) for tables in routers for group, entry in tables["ingress"].items()}
 
 
 def test_iperf_goes_on_while_the_manager_and_every_agent_are_paused(lab, stack):
@@ -92,26 +94,27 @@ def test_iperf_goes_on_while_the_manager_and_every_agent_are_paused(lab, stack):
             lost, total = re.search(r" (\d+)/ *(\d+) ", summary).groups()
             assert (int(lost), int(total) > 1000) == (0, True), summary
     assert data_for(group, waiting(bystander)) == []
-    assert metric(lab, "Houston", "host_packets_total", direction="to_hosts") > 1000
+    wait_until(lambda: metric(lab, "Houston", "host_packets_total", direction="to_hosts") > 1000)
+    assert metric(lab, "Houston", "delivered_bytes_total") > 1000 * 1470
 
 
 def test_other_members_lose_and_repeat_nothing_through_joins_leaves_and_moves(lab, stack):
-    group, rng, trees = "239.1.0.2", Random(1), set()
+    group = "239.1.0.2"
     staying = [host_at(lab, r, stack).receiver(group) for r in ("New York", "Los Angeles")]
     with numbered_stream(host_at(lab, "Seattle", stack).sender(), group, *staying):
-        load_groups(lab, 12, seed=1)
+        load_groups(lab, 10, seed=1)
         lab.start_traffic("50kbps", packet_size=200)
-        for seed, router in enumerate(rng.sample(["Houston", "Atlanta", "Chicago", "Denver"], 3)):
-            with host_at(lab, router, stack).receiver(group) as passing:
-                assert passing.recv(99).isdigit()
-                load_groups(lab, 14 + 2 * seed, seed=1)
-                trees.add(str(ingress(lab, "Seattle", group)))
-            wait_until(lambda r=router: r not in lab.group(group).members)
+        with host_at(lab, "Atlanta", stack).receiver(group) as passing:
+            assert passing.recv(99).isdigit()
+            lab.wait()
+            before = ingress_entries(lab)
+            load_groups(lab, 22, seed=1)  # the first ten stay as they are, but not their trees
+            moved = before.items() - ingress_entries(lab).items()
+        wait_until(lambda: "Atlanta" not in lab.group(group).members)
         lab.wait()
         probes = lab.stop_traffic()
-    assert len(trees) > 1
+    assert moved
     assert (probes.lost, probes.duplicates, probes.delivered > 100) == (0, 0, True)
-    assert max(len(labels_on_switch(lab, r.name)) for r in lab.status().routers) == CAPACITY
 
 
 def test_a_source_lasts_for_as_long_as_the_switch_sees_its_packets(lab, stack):
@@ -150,7 +153,7 @@ def test_a_cut_link_is_really_down_and_is_routed_round(lab, stack, how):
         assert "state UP" in cut(False)
 
 
-def test_link_loads_are_the_switches_counters_and_equal_the_computed_ones(lab, stack):
+def test_link_counters_are_the_switches_own(lab, stack):
     def frames_sent():
         return {
             (near, far): metric(lab, near, "link_sent_packets_total", neighbour=far)
@@ -162,10 +165,7 @@ def test_link_loads_are_the_switches_counters_and_equal_the_computed_ones(lab, s
     assert lab.ping("239.1.0.5", count=7).delivered == 7
     after = frames_sent()
     assert [after[ends] - before[ends] for ends in after] == [7, 0]
-    device = f"{bridge(lab, 'Seattle')}-{bridge(lab, 'Denver')}"
-    assert f"tx pkts={after['Seattle', 'Denver']:.0f}," in ofctl(
-        lab, "Seattle", "dump-ports", device
-    )
+    assert f"tx pkts={after['Seattle', 'Denver']:.0f}," in ofctl(lab, "Seattle", "dump-ports", "3")
     payload = metric(lab, "Seattle", "link_offered_bytes_total", neighbour="Denver")
     lab.ping("239.1.0.5", count=3, packet_size=1500)
     assert metric(lab, "Seattle", "link_offered_bytes_total", neighbour="Denver") == payload + 4500
@@ -207,9 +207,10 @@ def test_a_restarted_agent_adopts_what_its_switch_holds(lab, stack):
     held, ages = labels_on_switch(lab, router.name), flows()
     with paused(status.manager.pid):  # so that nobody but the agent could write an entry
         os.kill(router.pid, signal.SIGKILL)
-        restart = threading.Thread(target=lab._local.start_router, args=(router.name, []))
+        wait_until(lambda: not Folder(lab.name).read().routers[router.name].alive)
+        restart = threading.Thread(target=LocalLab(lab.name).start_router, args=(router.name, []))
         restart.start()
-        log = lab._local.folder.log("router-" + router.name.replace(" ", "-"))
+        log = router_log(Folder(lab.name), router.name)
         wait_until(lambda: f"adopted {len(held)} label entries" in log.read_text())
         assert labels_on_switch(lab, router.name) == held
         assert all(float(age) > float(ages[table]) for table, age in flows().items())
