@@ -231,9 +231,10 @@ class State:
         label, forks = tree.label, tree.shape.forks
         if obstacle := self.obstacle(forks):
             raise TableFullError(obstacle)
+        labels, mark_changed = self.labels, self.changed_entries.add
         for router, entry in entries_of(tree.shape, label).items():
-            self.labels[router][label] = entry
-            self.changed_entries.add((router, label))
+            labels[router][label] = entry
+            mark_changed((router, label))
         self.entry_changes += len(forks)
         self.trees[label] = tree
         self.on_tree(tree, True)

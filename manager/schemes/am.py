@@ -58,6 +58,8 @@ class Am(TreeScheme):
     def candidates(self, request: TreeRequest) -> list[Tree]:
         """Step 2: the trees within both thresholds."""
         links, tunnels = self.limits(request)
+        if not tunnels:
+            return self.index.cheapest_covering(request, range(links + 1))
         return self.index.cheapest_with_tunnels(
             request, range(links + 1), tunnels, self.tunnel_links, self._least_per_leaf(request)
         )

@@ -50,6 +50,16 @@ class _Choice(NamedTuple):
     degraded: bool = False
 
 
+def _combined(choices: list[_Choice]) -> tuple[list[Tree], str, bool, bool]:
+    """The trees of all of a group's requests, the reasons, and whether any is new or degraded."""
+    if len(choices) == 1:
+        tree, why, new, degraded = choices[0]
+        return [tree] if tree else [], why, new, degraded
+    trees, reasons, news, degradeds = zip(*choices, strict=True)
+    why = "; ".join(islice(dict.fromkeys(reasons), _REASONS_SHOWN))
+    return [tree for tree in trees if tree], why, any(news), any(degradeds)
+
+
 class TreeManager:
     """Places groups on trees by the rules of one scheme."""
 
@@ -174,16 +184,17 @@ class TreeManager:
             else:
                 second_best = old if old in kept or not match else match.tree
                 choice = self._new_tree(request, second_best, spared, may_refuse)
-            self._paths.reserve(request, choice.tree)
+            if self._paths.count_load:
+                self._paths.reserve(request, choice.tree)
             choices.append(choice)
-        trees, reasons, new, degraded = zip(*choices, strict=True)
-        why = "; ".join(islice(dict.fromkeys(reasons), _REASONS_SHOWN))
-        kind, tunnel = "new" if any(new) else "", not rules.loses_members
-        placement = model.placement(group, [*filter(None, trees)], why, kind, any(degraded), tunnel)
+        trees, why, new, degraded = _combined(choices)
+        placement = model.placement(
+            group, trees, why, "new" if new else "", degraded, tunnel=not rules.loses_members
+        )
         if rules.grafts and placement.match not in ("perfect", "leaky"):
             if may_move and not placement.degraded:
                 self._grafts += zip(requests, trees, strict=True)
-        elif not own and all(matches) and not any(new + degraded):
+        elif not own and not new and not degraded and all(matches):
             self._remember(group, placement, all(match and match.final for match in matches))
         return placement
 
@@ -250,7 +261,7 @@ class TreeManager:
         else:
             root = self._rules.routes.topology.names[shape.root]
             why = f"a new tree from {root}: {self._rules.why_new}"
-            choice = _Choice(state.add_tree(shape), why, new=True)
+            choice = _Choice(state.add_tree(shape), why, True)
         if spared is not None and choice.tree:
             spared.add(choice.tree)
         return choice

@@ -43,10 +43,12 @@ class TreeModel:
     def requests(self, group: Group) -> list[TreeRequest]:
         """One for each source under source trees, and one in all under the other kinds."""
         address, sources, members, _ = group
-        if self.kind == "source":
-            wanted = [TreeRequest((s,), members & ~(1 << s), s, group) for s in sources]
-            return [request for request in wanted if request.leaves]
+        if self.kind == "source" and len(sources) > 1:
+            others = [(source, members & ~(1 << source)) for source in sources]
+            return [TreeRequest((s,), leaves, s, group) for s, leaves in others if leaves]
         leaves = members & ~(1 << sources[0]) if len(sources) == 1 else members
+        if self.kind == "source":
+            return [TreeRequest(sources, leaves, sources[0], group)]
         core = self.cores.drawn(address, sources[0]) if self.draws_cores else None
         return [TreeRequest(sources, leaves, core, group)]
 
@@ -157,7 +159,7 @@ class TreeModel:
     ) -> Placement:
         """Serve a group by trees with no leaf in common, and by tunnels where they do not reach."""
         by_root: dict[int, list[Tree]] = {}
-        for tree in trees if self.kind == "source" else ():
+        for tree in trees if self.kind == "source" and len(group.sources) > 1 else ():
             by_root.setdefault(tree.shape.root, []).append(tree)
         ingress = {}
         missing = leaking = 0

@@ -4,7 +4,7 @@ A paper's file subclasses `TreeScheme` and states that paper's rules, and nothin
 answer questions. `TreeManager` asks them, and makes every change to the tables.
 """
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import ClassVar
 
 from manager.route_changes import RouteChanges
@@ -48,7 +48,7 @@ class TreeScheme(Scheme):
         self._manager = TreeManager(self)
         self._recovery = Recovery(self, self._manager)
 
-    def candidates(self, request: TreeRequest) -> Iterable[Tree]:
+    def candidates(self, request: TreeRequest) -> Sequence[Tree]:
         """The existing trees that are worth a look."""
         return ()
 
@@ -76,7 +76,8 @@ class TreeScheme(Scheme):
         """Match each request of one group on its own."""
         found = []
         for request in requests:
-            accepted = [tree for tree in self.candidates(request) if self.accepts(request, tree)]
+            trees = self.candidates(request)
+            accepted = trees and [tree for tree in trees if self.accepts(request, tree)]
             found.append(self.explain(request, self.best(request, accepted)) if accepted else None)
         return found
 
