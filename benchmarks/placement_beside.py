@@ -1,7 +1,7 @@
 """Placing groups, beside another version: `python -m benchmarks.placement_beside PYTHON`.
 
 PYTHON is the interpreter of an environment in which the other version is installed. The two take
-turns at each case, and the best of each one's turns counts, so that a noisy machine favours neither.
+turns at each case, and the best turn of each counts, so that a noisy machine favours neither.
 """
 
 import gc

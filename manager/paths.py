@@ -22,6 +22,8 @@ _STEEPNESS = 4
 """The busiest link costs three times its own cost, and one with half that load an eighth more."""
 _ON_TREE = 0.5
 """A link that the tree already has costs this share of its own cost, so branches stay together."""
+_FULL_ROUTER = 4.0
+"""A link to a router whose table is full costs this many times its own cost more."""
 _OVER_BUDGET = 1e9
 
 
@@ -111,6 +113,7 @@ class LoadedPaths(Paths):
     def __init__(self, context: Context, usual: Paths, every_hop: bool) -> None:
         """Only a tree with an entry on `every_hop` can use a link that unicast goes round."""
         self._routes = routes = context.routes
+        self._room = context.state.room
         self._usual, self._every_hop = usual, every_hop
         self._balance = context.paths == "least-loaded"
         self._both_ways = context.tree == "bidir"
@@ -210,6 +213,8 @@ class LoadedPaths(Paths):
                 known = costs.get(neighbour, inf)
                 if cost + own_cost < known and neighbour not in parents:
                     total = cost + self._cost((router, neighbour), own_cost, rate)
+                    if self._room(neighbour) < 1 and not leaves >> neighbour & 1:
+                        total += _FULL_ROUTER * own_cost
                     if total < known:
                         costs[neighbour], before[neighbour] = total, router
                         heappush(heap, (total, neighbour))
