@@ -17,9 +17,12 @@ from topologies.groups import DEFAULT_RATE, routers_in
 Parents = dict[int, int]
 """The links of a tree, as router → parent. A parent comes before its children."""
 
-_PENALTY = 2.0
+_PENALTY = 1.5
 _STEEPNESS = 4
-"""The busiest link costs three times its own cost, and one with half that load an eighth more."""
+"""The busiest link costs 2.5 times its own cost, and one with half that load a tenth more.
+
+A higher penalty gains little, and splits more trees over the spines of a fabric.
+"""
 _ON_TREE = 0.5
 """A link that the tree already has costs this share of its own cost, so branches stay together."""
 _FULL_ROUTER = 4.0

@@ -38,7 +38,7 @@ class Pim(Scheme):
         self._cores = Cores.of(context, context.options.cores, lambda: central_core(self.routes))
 
     def roots(self, group: Group) -> Roots:
-        """Members join toward each source, or toward the group's rendezvous point (Magoni §IV).
+        """Members join toward each source, or toward the group's rendezvous point (Magoni §III-A).
 
         With several rendezvous points, a hash of the group's address picks one (RFC 7761 §4.7.2).
         """

@@ -1,20 +1,17 @@
 """A user's own scheme, with no packaging: as module:Class, as a file, and as a class."""
 
 import json
+import re
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
 from aggcast import InputError, Lab, Scenario, Scheme, SimpleScheme, evaluate
 
-HUB = """
-from aggcast import SimpleScheme
-
-class Hub(SimpleScheme):
-    def copies(self, source, members):
-        return {source: {"Denver"}, "Denver": members}
-"""
+DOCS = (Path(__file__).parents[2] / "docs/extending.md").read_text()
+HUB = re.search(r"```python title=hub.py\n(.*?)```", DOCS, re.S)[1]
 
 
 def command(folder, *words):

@@ -44,7 +44,7 @@ def test_a_fabric_uses_every_spine(name, paths):
     controller = played(topology, 200, name, paths=paths)
     spines = [r for r, router in enumerate(topology.routers) if router.role == "core"]
     assert min(len(controller.state.labels[spine]) for spine in spines) >= 25
-    assert check(controller).overhead() < (0.01 if paths == "hash" else 0.15)
+    assert check(controller).overhead() < (0.01 if paths == "hash" else 0.1)
 
 
 def test_a_failed_spine_moves_only_the_trees_that_were_hashed_to_it():
