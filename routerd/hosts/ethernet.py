@@ -13,7 +13,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
-from routerd.hosts.formats.header import BadPacketError
+from routerd.hosts.formats.header import BadPacketError, make
 from routerd.hosts.formats.offloads import NO_OFFLOAD, Offload
 from routerd.hosts.netlink import Device
 
@@ -22,16 +22,16 @@ _SOL_PACKET = 263
 _PACKET_ADD_MEMBERSHIP, _PACKET_STATISTICS, _PACKET_VNET_HDR = 1, 6, 15
 _PACKET_MR_PROMISC, _PACKET_MR_ALLMULTI = 1, 2
 _SO_ATTACH_FILTER, _SO_SNDBUFFORCE, _SO_RCVBUFFORCE = 26, 32, 33
-_HOST, _BROADCAST, _MULTICAST, OUTGOING = 0, 1, 2, 4
-_EVERY_PROTOCOL, _IPV4, ARP, _IPV6 = 3, 0x0800, 0x0806, 0x86DD
+_HOST, _BROADCAST, _MULTICAST, _OUTGOING = 0, 1, 2, 4
+_EVERY_PROTOCOL, _IPV4, _ARP, _IPV6 = 3, 0x0800, 0x0806, 0x86DD
 
-_START = struct.Struct("=Bx2xHHHB5x6s")
-"""A `virtio_net_hdr` with what is left to do, then the frame's destination and source."""
+_START = struct.Struct("=Bx2xHHHB5x6s2s")
+"""A `virtio_net_hdr` with what is left to do, then the Ethernet header."""
 _NEEDS_CHECKSUM = 1
 _NO_OFFLOADS = bytes(10)
 _ETHERNET_HEADER = 14
 _PACKET_START = len(_NO_OFFLOADS) + _ETHERNET_HEADER
-_ETHERTYPES = {4: _IPV4.to_bytes(2), 6: _IPV6.to_bytes(2), 0: ARP.to_bytes(2)}
+_ETHERTYPES = {4: _IPV4.to_bytes(2), 6: _IPV6.to_bytes(2), 0: _ARP.to_bytes(2)}
 """By a packet's first four bits."""
 _LONGEST_FRAME = _PACKET_START + 40 + 65_535
 _BUFFER_BYTES = 8 << 20
@@ -43,9 +43,8 @@ class EthernetFrame(NamedTuple):
 
     packet: bytes
     station: bytes
-    ethertype: int
+    arp: bool
     multicast: bool
-    outgoing: bool
     offload: Offload
 
 
@@ -66,7 +65,7 @@ class EthernetSocket:
     def listen(self, device: Device, unicast: bool, kernel_addresses: Sequence[int]) -> None:
         """Call this again when the device changes. IPv4 for the kernel's addresses is left out."""
         self._station = device.station
-        program = array("B", _filter(device.number, unicast, kernel_addresses))
+        program = array("B", _filter(device, unicast, kernel_addresses))
         pointer = struct.pack("HP", len(program) // 8, program.buffer_info()[0])
         self.socket.setsockopt(socket.SOL_SOCKET, _SO_ATTACH_FILTER, pointer)
         if not self._bound:
@@ -84,21 +83,21 @@ class EthernetSocket:
     def receive(self) -> EthernetFrame | None:
         """None if nothing waits. A frame that was lost in the reading raises BadPacketError."""
         try:
-            length, (_, ethertype, direction, *_) = self.socket.recvfrom_into(self._buffer)
+            length = self.socket.recv_into(self._buffer)
         except BlockingIOError:
             return None
         except OSError as error:
             if error.errno == errno.ENETDOWN:  # said once at each flap, and no frame is lost
                 return self.receive()
             raise BadPacketError("unreadable") from None
-        flags, size, start, field, to, station = _START.unpack_from(self._buffer)
+        flags, size, start, field, to, station, ethertype = _START.unpack_from(self._buffer)
         offload = NO_OFFLOAD
         if flags & _NEEDS_CHECKSUM:
-            offload = Offload(size, start - _ETHERNET_HEADER, field)
+            offload = make(Offload, (size, start - _ETHERNET_HEADER, field))
         elif size:
             offload = Offload(size)
         packet = bytes(self._buffer[_PACKET_START:length])
-        return EthernetFrame(packet, station, ethertype, to & 1, direction == OUTGOING, offload)
+        return make(EthernetFrame, (packet, station, ethertype == _ETHERTYPES[0], to & 1, offload))
 
     def send(self, station: bytes, packet: bytes) -> None:
         ethertype = _ETHERTYPES[packet[0] >> 4]
@@ -110,7 +109,7 @@ class EthernetSocket:
         return int.from_bytes(statistics[4:], sys.byteorder)
 
 
-def _filter(number: int, unicast: bool, kernel_addresses: Sequence[int]) -> bytes:
+def _filter(device: Device, unicast: bool, kernel_addresses: Sequence[int]) -> bytes:
     """A classic BPF program. A step is a code, a value, and where to jump if it holds or not."""
     word, half, byte, equals, has_bits, end = 0x20, 0x28, 0x30, 0x15, 0x45, 0x06
     direction, interface, vlan_id, has_vlan = (0xFFFFF000 + at for at in (4, 8, 44, 48))
@@ -119,7 +118,7 @@ def _filter(number: int, unicast: bool, kernel_addresses: Sequence[int]) -> byte
     blocks: dict[str, list[tuple[int, int, str, str]]] = {
         "vlan": [  # a VLAN that runs over this interface is another LAN
             (word, interface, "", ""),
-            (equals, number, "", "drop"),
+            (equals, device.number, "", "drop"),
             (word, has_vlan, "", ""),
             (equals, 0, "direction", ""),
             (word, vlan_id, "", ""),
@@ -130,14 +129,18 @@ def _filter(number: int, unicast: bool, kernel_addresses: Sequence[int]) -> byte
             (equals, _MULTICAST, "ip", ""),
             (equals, _HOST, "unicast" if unicast else "drop", ""),
             (equals, _BROADCAST, "arp" if unicast else "drop", ""),
-            (equals, OUTGOING, "", "drop"),
+            (equals, _OUTGOING, "", "drop"),
+            (word, 6, "", ""),  # of what leaves, only this machine's own multicast is kept
+            (equals, int.from_bytes(device.station[:4]), "", "drop"),
+            (half, 10, "", ""),
+            (equals, int.from_bytes(device.station[4:]), "", "drop"),
             (byte, 0, "", ""),
             (has_bits, 1, "ip", "drop"),
         ],
-        "arp": [(half, ethertype, "", ""), (equals, ARP, "keep", "drop")],
+        "arp": [(half, ethertype, "", ""), (equals, _ARP, "keep", "drop")],
         "unicast": [
             (half, ethertype, "", ""),
-            (equals, ARP, "keep", ""),
+            (equals, _ARP, "keep", ""),
             (equals, _IPV4, "", "ip"),
             (word, ipv4_destination, "", ""),
             *((equals, address, "drop", "") for address in skipped),

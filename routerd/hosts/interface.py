@@ -12,7 +12,7 @@ from routerd import addresses
 from routerd.control.messages import Subnet
 from routerd.hosts.device import NamedDevice
 from routerd.hosts.edge import Edge
-from routerd.hosts.ethernet import ARP, EthernetFrame
+from routerd.hosts.ethernet import EthernetFrame
 from routerd.hosts.formats import igmp, ip, mld
 from routerd.hosts.formats.header import ICMPV6, IGMP, BadPacketError
 from routerd.hosts.port import Backbone
@@ -114,29 +114,39 @@ class Interface:
         self.reschedule()
 
     def _take(self, frame: EthernetFrame, now: float) -> None:
-        packet, station, ethertype, multicast, outgoing, offload = frame
-        if outgoing:
-            self._overhear(packet, now)
+        packet, station, arp, multicast, offload = frame
+        port = self.segment.port
+        if not (port and station == port.station):
+            self.silent_since = inf
+        elif multicast and not arp and self._is_this_machines(packet, now):
             return
-        self.silent_since = inf
-        if ethertype == ARP:
+        if arp:
             self.unicast.receive_arp(packet, now)
         elif multicast:
             self.segment.receive(packet, station, now, offload)
         else:
             self.unicast.receive(packet, station, now, offload)
 
-    def _overhear(self, data: bytes, now: float) -> None:
-        """A program on this machine uses the interface itself, and so passes the router by."""
+    def _is_this_machines(self, data: bytes, now: float) -> bool:
+        """Whether the kernel sent a packet, and so passed the router by. That is counted.
+
+        The queries of a bridge that is the router's interface are the exception.
+        """
         with suppress(BadPacketError):
             header, body = packet = ip.decode(data)
+            if header.source and header.source not in self.unicast.kernel_addresses:
+                return False
             groups = [header.destination]
-            if header.protocol == IGMP or (header.protocol == ICMPV6 and body[:1] != b"\x80"):
-                heard = (mld if header.ipv6 else igmp).decode(packet)
-                groups = [record.group for record in heard] if isinstance(heard, list) else []
+            is_mld = header.protocol == ICMPV6 and int.from_bytes(body[:1]) in mld.TYPES
+            if is_mld or header.protocol == IGMP:
+                heard = (mld if is_mld else igmp).decode(packet)
+                if not isinstance(heard, list):
+                    return False
+                groups = [record.group for record in heard]
             for group in groups:
                 if addresses.is_multicast(group) and not addresses.is_link_local(group):
                     self._ledger.drop("own_machine", group, now)
+        return True
 
     def _upkeep(self, now: float) -> None:
         self.unicast.reassembler.expire(now)

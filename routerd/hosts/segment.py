@@ -12,13 +12,14 @@ from routerd import addresses
 from routerd.hosts.edge import Edge
 from routerd.hosts.election import HELLO_GROUP, HELLO_PROTOCOL, Election
 from routerd.hosts.formats import ip, mld, offloads
-from routerd.hosts.formats.header import ICMPV6, IGMP, BadPacketError, IpHeader, IpPacket
+from routerd.hosts.formats.header import ICMPV6, IGMP, BadPacketError, IpHeader, IpPacket, make
 from routerd.hosts.membership import HostMembership
 from routerd.hosts.port import Backbone, Port, Transmit
 from routerd.hosts.reverse_path import FROM_INTERFACE, ForeignCopies
 from routerd.hosts.senders import RETRY_SECONDS, Senders
 from routerd.hosts.settings import LanSettings
 
+_CONTROL_PROTOCOLS = {IGMP, ICMPV6, HELLO_PROTOCOL}
 _NEIGHBOR_DISCOVERY = range(133, 138)
 
 
@@ -85,11 +86,9 @@ class LanSegment:
             if not addresses.is_multicast(header.destination):
                 raise BadPacketError("malformed")
             group = header.destination
-            if header.protocol in (IGMP, ICMPV6, HELLO_PROTOCOL) and self._hear(
-                packet, station, now
-            ):
+            if header.protocol in _CONTROL_PROTOCOLS and self._hear(packet, station, now):
                 return
-            packet = IpPacket(self._one_hop_on(header, station), packet.body)
+            packet = make(IpPacket, (self._one_hop_on(header, station), packet.body))
             accepted = self._comes_from_here(packet.header, now)
             for each in offloads.finish(packet, offload):
                 if accepted:

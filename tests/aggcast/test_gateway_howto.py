@@ -15,7 +15,8 @@ from tests.prerequisites import need_tool
 
 pytestmark = pytest.mark.usefixtures("home")
 
-PAGE = (Path(__file__).parents[2] / "docs/applications.md").read_text()
+DOCS = Path(__file__).parents[2] / "docs"
+PAGE, LANS = ((DOCS / name).read_text() for name in ("applications.md", "lans.md"))
 GATEWAY, HOSTS, CAPTURE = re.findall(r"^```sh\n(.*?)^```", PAGE, re.S | re.M)
 
 
@@ -40,8 +41,10 @@ def test_the_gateway_example(tmp_path):
 @pytest.mark.slow
 def test_the_iperf_example(tmp_path):
     need_namespaces()
-    need_tool("iperf")
-    assert re.search(r" 0/ *\d+ \(0%\)", run(HOSTS, tmp_path))
+    need_tool("iperf", "ping")
+    printed = run(HOSTS, tmp_path)
+    assert re.search(r" 0/ *\d+ \(0%\)", printed)
+    assert "from 10.0.9.2: icmp_seq=2 ttl=63" in printed
 
 
 @pytest.mark.live
@@ -62,5 +65,5 @@ def test_the_python_example(capsys):
 
 def test_the_page_explains_every_drop_and_setting():
     assert [
-        name for name in (*DROP_REASONS, *IgmpSettings._fields) if f"`{name}`" not in PAGE
+        name for name in (*DROP_REASONS, *IgmpSettings._fields) if f"`{name}`" not in LANS
     ] == []

@@ -7,6 +7,9 @@ DONT_FRAGMENT = 0x4000
 MORE_FRAGMENTS = 0x2000
 OFFSET_MASK = 0x1FFF
 
+make = tuple.__new__
+"""Builds a named tuple in half the time, for the few that every packet needs."""
+
 
 class BadPacketError(Exception):
     """The first argument is the reason under which the packet is counted."""
@@ -40,8 +43,8 @@ class IpHeader(NamedTuple):
         return (self.fragment & OFFSET_MASK) * 8
 
     def one_hop_on(self) -> "IpHeader":
-        source, destination, protocol, ttl, id, fragment, tos, options = self  # _replace is slow
-        return IpHeader(source, destination, protocol, ttl - 1, id, fragment, tos, options)
+        source, destination, protocol, ttl, id, fragment, tos, options = self
+        return make(IpHeader, (source, destination, protocol, ttl - 1, id, fragment, tos, options))
 
     def pseudo_sum(self, length: int) -> int:
         """The sum of the pseudo-header that UDP, TCP and ICMPv6 checksums cover."""

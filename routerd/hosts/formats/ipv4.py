@@ -9,6 +9,7 @@ from routerd.hosts.formats.header import (
     IpPacket,
     adds_up,
     checksum,
+    make,
 )
 
 HEADER_BYTES = 20
@@ -36,5 +37,5 @@ def decode(data: bytes) -> IpPacket:
         raise BadPacketError("checksum")
     if (fragment & OFFSET_MASK) * 8 + length > 0xFFFF:
         raise BadPacketError("malformed")
-    header = IpHeader(source, to, protocol, ttl, id, fragment, tos, data[HEADER_BYTES:size])
-    return IpPacket(header, data[size:length])
+    fields = source, to, protocol, ttl, id, fragment, tos, data[HEADER_BYTES:size]
+    return make(IpPacket, (make(IpHeader, fields), data[size:length]))

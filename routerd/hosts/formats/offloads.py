@@ -8,7 +8,15 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from routerd.hosts.formats import ip, ipv4, ipv6, udp
-from routerd.hosts.formats.header import TCP, UDP, BadPacketError, IpHeader, IpPacket, checksum
+from routerd.hosts.formats.header import (
+    TCP,
+    UDP,
+    BadPacketError,
+    IpHeader,
+    IpPacket,
+    checksum,
+    make,
+)
 
 _TCP_HEADER_BYTES, _TCP_CHECKSUM = 20, 16
 _FIN_AND_PUSH, _WINDOW_REDUCED = 0x09, 0x80
@@ -35,14 +43,11 @@ def finish(packet: IpPacket, offload: Offload = NO_OFFLOAD) -> list[IpPacket]:
         return [packet]
     size, start, field = offload
     start -= ip.header_size(header)
+    if start >= 0 and not size:
+        return [make(IpPacket, (header, _completed(body, start, field)))]
     if header.protocol == UDP:
-        if start <= 0:
-            return _datagrams(packet, size)
-        if size:
-            return _tunnelled(packet, size, start)
-    elif size:
-        return _tcp_segments(packet, size)
-    return [packet if start < 0 else IpPacket(header, _completed(body, start, field))]
+        return _tunnelled(packet, size, start) if start > 0 else _datagrams(packet, size)
+    return _tcp_segments(packet, size) if size else [packet]
 
 
 def _completed(body: bytes, start: int, field: int) -> bytes:
