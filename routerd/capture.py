@@ -26,6 +26,8 @@ class _Viewer:
 
 
 class Taps:
+    """Shows a link's datagrams to the programs that capture it."""
+
     def __init__(
         self, router: Router, packets: DataPlane, control: ControlSocket, attachments: Attachments
     ) -> None:

@@ -104,6 +104,8 @@ class Ack(NamedTuple):
 
 
 class Reject(NamedTuple):
+    """A request has been refused, for this reason."""
+
     request: int
     reason: str
     path_index: int = 0
