@@ -130,7 +130,10 @@ def _claims(results: Results) -> Iterator[Claim]:
     ranked = {name: trees("shared", *pair) for name, pair in pairs.items()}
     yield claims.ascending("Trees, by what a threshold of 0.3 allows (Figs. 4 to 6)", ranked)
     ranked = {tree: trees(tree, 0.3, 0.3) for tree in ("shared", "source")}
-    yield claims.ascending("Source trees aggregate less than shared ones (Fig. 8)", ranked)
+    yield claims.foregone(
+        claims.ascending("Source trees aggregate less than shared ones (Fig. 8)", ranked),
+        "A source tree can serve only the groups of its own source, and a shared tree any group.",
+    )
     perfect = results.where(tree="shared", lth=0, tth=0)
     ranked = {
         f"{n:,} groups:": Estimate(n / perfect.mean("trees", groups=n)) for n in (_STEP, _GROUPS)

@@ -148,8 +148,11 @@ def _section_4(half: Results) -> Iterator[Claim]:
         return half.mean(y, groups=GROUPS[-1], parts=parts, cores=cores, bth=bth)
 
     near = claims.count_near
-    yield near("AM's trees for 5,000 groups at p = 0.5 (Table 2)", 4815, last("trees", 1))
-    yield near("AMBTS's trees, likewise (Table 3, Fig. 3)", 510, last("trees", 2))
+    for claim in (
+        near("AM's trees for 5,000 groups at p = 0.5 (Table 2)", 4815, last("trees", 1)),
+        near("AMBTS's trees, likewise (Table 3, Fig. 3)", 510, last("trees", 2)),
+    ):
+        yield claims.foregone(claim, "It is one of the 100 cells, which are judged above.")
     yield near("AM's trees at bth = 0.1 (Fig. 4)", 4129, last("trees", 1, bth=0.1))
     yield near("AMBTS's trees at bth = 0.1 (Fig. 4)", 358, last("trees", 2, bth=0.1))
     yield near("AM's core entries (Fig. 5)", 35202, last("core_entries", 1))

@@ -197,7 +197,8 @@ def _heuristics(abilene: Results) -> Iterator[Claim]:
 def _trend(rows: Results, key: str, what: str) -> Claim:
     rows = rows.where(method="uncapped")
     ends = {f"at {v}:": rows.where(**{key: v}).estimate("trees") for v in _THRESHOLDS[::4]}
-    return claims.ascending(what, ends)._replace(published="rising")
+    claim = claims.ascending(what, ends)._replace(published="rising")
+    return foregone(claim, "A stricter threshold refuses more matches, whatever the method.")
 
 
 def _few_large_groups(rows: Results) -> Claim:

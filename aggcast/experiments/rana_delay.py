@@ -81,7 +81,12 @@ def judge(results: Results) -> Findings:
     for key, (label, _) in _VARIED.items():
         rows = results.where(**{other: value for other, value in _BASE.items() if other != key})
         charts += _charts(rows, key, label)
-    found = [*_delay_claims(networks), _throughput_gain(networks), _bandwidth_claim(results)]
+    found = [
+        *_delay_claims(networks),
+        _throughput_gain(networks),
+        _similar_throughput(results.where(topology=_BASE["topology"], groups=_BASE["groups"])),
+        _bandwidth_claim(results),
+    ]
     tables = [_network_table(networks), pairs.runs_table(results, ["scheme", *_BASE])]
     return Findings(found, charts, tables)
 
@@ -108,21 +113,45 @@ def _delay_claims(networks: Results) -> Iterator[Claim]:
     )
 
 
-def _throughput_gain(networks: Results) -> Claim:
+def _where_native_is_full(rows: Results) -> Results:
     """Where native trees fill no link they deliver everything, and nothing can be gained."""
-    full = Results(
+    return Results(
         row
-        for runs in networks.split(list(_BASE)).values()
+        for runs in rows.split(list(_BASE)).values()
         if any(map(_is_full, runs.where(scheme="native")))
         for row in runs
     )
+
+
+def _throughput_gain(networks: Results) -> Claim:
+    full = _where_native_is_full(networks)
     lost = _saved(full or networks, _THROUGHPUT, "native")
     what = "Throughput gained over native, where its links are full (Table 4.7)"
     claim = claims.improvement(what, (0.01, 0.01), lost._replace(mean=-lost.mean))
     return claim if full else claims.foregone(claim, _NO_LINK_FULL)
 
 
+def _similar_throughput(varied: Results) -> Claim:
+    full = _where_native_is_full(varied)
+    gaps = [
+        abs(_saved(runs, _THROUGHPUT, other).mean)
+        for runs in (full or varied).split(list(_BASE)).values()
+        for other in ("native", "sts")
+    ]
+    worst = claims.largest(gaps)
+    claim = claims.judged(
+        "lra's throughput is like the others' at every rate, bandwidth and duration (§4.6 to 4.8)",
+        "similar",
+        f"at most {claims.interval(Estimate(worst))} apart",
+        f"within {share(claims.SHARE_TOLERANCE)}, where native's links are full",
+        worst <= claims.SHARE_TOLERANCE,
+        gaps,
+    )
+    return claim if full else claims.foregone(claim, _NO_LINK_FULL)
+
+
 def _bandwidth_claim(results: Results) -> Claim:
+    """Throughput is bound to grow if a link was full, and cannot if none was."""
     fixed = {key: value for key, value in _BASE.items() if key != "bandwidth_mbps"}
     runs = results.where(overloaded=False, scheme="lra", **fixed)
     low, high = (runs.mean(_THROUGHPUT, bandwidth_mbps=bandwidth) for bandwidth in (100, 500))
@@ -134,7 +163,8 @@ def _bandwidth_claim(results: Results) -> Claim:
         high > 1.01 * low,
         [low, high],
     )
-    return claim if any(map(_is_full, runs)) else claims.foregone(claim, _NO_LINK_FULL)
+    bound = "Links were full at the lower bandwidth, so a higher one is bound to carry more."
+    return claims.foregone(claim, bound if any(map(_is_full, runs)) else _NO_LINK_FULL)
 
 
 def _network_table(networks: Results) -> Table:
@@ -181,7 +211,8 @@ EXPERIMENT = Experiment(
         " 100 µs. Groups and the cap are as in the experiment on trees. lra is the safe method.",
         "Scaled down to fit a small machine: rates and bandwidths are both a tenth of the thesis's"
         " (1 Mbit/s for each group, on links of 100 Mbit/s), so each link is as full as it is"
-        " there. Runs last 3 to 12 seconds instead of 10 to 100.",
+        " there, and a packet takes ten times as long to send or to queue. Runs last 3 to 12"
+        " seconds instead of 10 to 100.",
         f"Assumed: a link queues {_QUEUE_PACKETS} packets. Delay is the median over the packets"
         " that arrive, and includes this machine's own time to wake each router.",
         "The thesis computes its delay from a formula. We draw that as a model, at the thesis's"

@@ -83,12 +83,10 @@ def verdict_on(name, rows, words):
 
 
 @pytest.mark.parametrize(
-    ("utilisation", "with_lra", "with_bandwidth", "verdict"),
-    [(0.5, 1, 1, OPEN), (1.5, 1, 1, NO), (1.5, 1.02, 1.5, YES)],
+    ("utilisation", "with_lra", "gained", "similar"),
+    [(0.5, 1, OPEN, OPEN), (1.5, 1, NO, YES), (1.5, 1.02, YES, YES), (1.5, 0.9, NO, NO)],
 )
-def test_throughput_is_judged_only_where_a_link_is_full(
-    utilisation, with_lra, with_bandwidth, verdict
-):
+def test_throughput_is_judged_only_where_a_link_is_full(utilisation, with_lra, gained, similar):
     rows = [
         {
             **cell.settings,
@@ -97,13 +95,15 @@ def test_throughput_is_judged_only_where_a_link_is_full(
             "lost": 0,
             "max_link_utilisation": utilisation,
             "throughput_bits_per_second": (with_lra if cell.settings["scheme"] == "lra" else 1)
-            * (with_bandwidth if cell.settings["bandwidth_mbps"] > 100 else 1),
+            * (1.5 if cell.settings["bandwidth_mbps"] > 100 else 1),
         }
         for cell in EXPERIMENTS["rana-delay"].cells(Scope())
     ]
     assert len({row["topology"] for row in rows}) == 5
-    assert verdict_on("rana-delay", rows, "Throughput gained").verdict == verdict
-    assert verdict_on("rana-delay", rows, "grows with bandwidth").verdict == verdict
+    assert verdict_on("rana-delay", rows, "Throughput gained").verdict == gained
+    assert verdict_on("rana-delay", rows, "like the others'").verdict == similar
+    grown = verdict_on("rana-delay", rows, "grows with bandwidth")
+    assert (grown.verdict, grown.ours[:8]) == (OPEN, "50% more")
 
 
 def test_what_follows_from_the_inferred_cap_is_shown_but_not_judged():
