@@ -93,7 +93,7 @@ class TreeModel:
             (root,) if self.kind == "source" else group.sources, leaves, root, group
         )
         parents = self.paths.held_tree(root, leaves, request, entrances, entries)
-        if parents is None:
+        if parents is None or leaves == 1 << root:  # a tree of one router has no path to choose
             return self._first_shape(root, leaves)
         return self._along(root, leaves, parents) if parents else None
 
