@@ -33,7 +33,7 @@ lint: .venv/.installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
-	NODE_PATH=/usr/share/nodejs eslint manager/web
+	NODE_PATH=/usr/share/nodejs eslint --format unix manager/web
 
 bench: .venv/.installed-dev .venv/.compiled
 	$(BIN)/python -m benchmarks.packet_path

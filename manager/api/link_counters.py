@@ -67,7 +67,7 @@ async def measure_rates(manager: Manager, seconds: float) -> dict[tuple[int, int
     urls = metrics_urls(manager)
     after = await read_counters(urls)
     index = manager.controller.topology.index
-    rates = {}
+    rates: dict[tuple[int, int], float] = {}
     for name in urls:
         old, new = before.get(name), after.get(name)
         if not (old and new) or (new.offered and not new.rates_since(old)):

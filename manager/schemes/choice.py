@@ -11,7 +11,7 @@ from manager.schemes.loading import flags_to_load, scheme_class
 from topologies.errors import InputError, did_you_mean
 from topologies.model import Topology
 
-OnFull = Literal["tunnel", "reject", "bypass"]
+OnFull = Literal["bypass", "tunnel", "reject"]
 
 
 def parse_settings(settings: Iterable[str]) -> dict[str, str]:

@@ -84,7 +84,10 @@ def test_lra_replaces_trees_within_its_capacity_and_run_agrees_with_evaluate(tmp
     assert live.max_entries == 32
     assert (live.lost, live.duplicates, live.overloaded) == (0, 0, False)
     assert live.sent == pytest.approx(300 * 100e3 / 12_000, rel=0.05)
-    assert offline.model_dump().items() <= live.model_dump().items()
+    computed = offline.model_dump()
+    busiest = computed.pop("max_link_bits_per_second")  # a lab measures it
+    assert live.max_link_bits_per_second == pytest.approx(busiest, rel=0.02)
+    assert computed == {key: live.model_dump()[key] for key in computed}
     tables = json.loads((tmp_path / "live.json").read_text())
     assert tables == json.loads((tmp_path / "offline.json").read_text())
     assert check_tables(tables).overhead() == pytest.approx(live.traffic_overhead)

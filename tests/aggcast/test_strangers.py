@@ -16,7 +16,7 @@ from manager.api.models import MAX_REQUEST_BYTES
 from routerd.control import messages as m
 from routerd.control.codec import encode
 from routerd.control.endpoint import MANAGER
-from routerd.control.envelope import Header, Kind, Seal, name_id
+from routerd.control.envelope import EnvelopeHeader, Kind, Seal, name_id
 from routerd.data import packet
 from tests.aggcast.commands import aggcast, wait_until
 from tests.aggcast.faulty import FIRST_ADDRESS, fetch, kill_manager, metric, relayed, router_status
@@ -59,7 +59,7 @@ def request(lab, method, path, body=b"", **headers):
 def test_forged_and_malformed_datagrams_are_counted_and_change_nothing(lab):
     tables, router, rng = lab.tables(), router_status(lab, "c"), Random(0)
     leave = encode(m.Branch(1, egress=((FIRST_ADDRESS, False),)))
-    header = Header(Kind.END, name_id(MANAGER), 1, 1, 1)
+    header = EnvelopeHeader(Kind.END, name_id(MANAGER), 1, 1, 1)
     forged = Seal(b"not the secret of this lab").wrap(header, leave, name_id("c"))
     data = packet.encode(packet.Packet(2, 0, 1, FIRST_ADDRESS, 0, payload=b"not from b"))
     datagrams = [*[forged, data] * 10, *(rng.randbytes(rng.randrange(1, 3000)) for _ in range(20))]

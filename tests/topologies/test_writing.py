@@ -121,4 +121,4 @@ def test_the_manuals_examples_load(tmp_path):
     tables = re.findall(r"(?s)```csv\n(.*?)```", (docs / "workloads.md").read_text("utf-8"))
     abilene = load_topology("abilene")
     workloads = [read_workload(saved(tmp_path, table, "groups.csv"), abilene) for table in tables]
-    assert [(len(w.groups), len(w.events)) for w in workloads] == [(2, 0), (1, 4)]
+    assert [(len(w.groups), len(w.events)) for w in workloads] == [(2, 0), (1, 0), (1, 4)]

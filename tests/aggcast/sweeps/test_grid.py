@@ -99,7 +99,7 @@ def test_files_are_found_beside_the_sweep_and_their_content_is_in_the_key(tmp_pa
         (HEAD + "options: {gama: 1}", 'line 4: none of these schemes has a setting "gama" (did'),
         (HEAD + "options:\n  p: [0.5, 7]", "line 5: lra: --set p=7"),
         (HEAD + "tree: sharde", 'did you mean "shared"'),
-        (HEAD + "on_full: drop", "line 4: --on-full is tunnel, reject or bypass"),
+        (HEAD + "on_full: drop", "line 4: --on-full is bypass, tunnel or reject"),
         (HEAD + "paths: short", "line 4: --paths is first, hash or least-loaded"),
         (HEAD + "scheme: bier\npaths: hash", "line 5: bier cannot use --paths hash"),
         (HEAD + "max_utilisation: 80%", "line 4: --max-utilisation needs bandwidths"),

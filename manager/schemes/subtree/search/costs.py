@@ -96,7 +96,8 @@ class LoadCosts(RouteCosts):
         return float(self.unit * objective)
 
     def _link(self, tails: NDArray[Any], heads: NDArray[Any]) -> NDArray[np.intp]:
-        return np.searchsorted(self._links, tails.astype(np.intp) * self.routes.size + heads)
+        wanted = tails.astype(np.intp) * self.routes.size + heads
+        return np.asarray(np.searchsorted(self._links, wanted))
 
     def _loads(self, senders: list[Sender]) -> Steps[tuple[NDArray[Any], NDArray[Any]]]:
         """What the senders' own branches put on each link, and what each router sends."""

@@ -26,7 +26,7 @@ cdef class Matcher:
     cdef inline void _close(self, Sender sender) noexcept
     @cython.locals(i=int, total=int64_t)
     cdef inline int64_t _replaced(self, Sender entry) noexcept
-    @cython.locals(replaced=int64_t)
+    @cython.locals(saving=int64_t)
     cdef inline int64_t _saving(self, Sender sender, Sender entry) noexcept
     @cython.locals(i=int, place=int, router=int, beyond=int, member=int,
         farthest=double, first_leg=double, stretch=double, routers=cython.p_int)

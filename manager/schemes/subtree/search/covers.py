@@ -60,8 +60,9 @@ class Matcher:
         return total
 
     def _saving(self, sender: Any, entry: Any) -> int:
-        replaced = self._replaced(entry) & _MEMBER - 1
-        return replaced - self._price[entry.router, sender.router] - entry.cost
+        saving = self._replaced(entry) & _MEMBER - 1
+        saving -= self._price[entry.router, sender.router] + entry.cost
+        return saving
 
     def _match(self, sender: Any) -> None:
         """Offer each entry that reaches two members or more, none of them by too long a path."""
@@ -133,7 +134,7 @@ class Coverer(Matcher):
         self.expected = 0.65
         """How much of a sender's present saving its members are expected to get anyway."""
         self.found = 0
-        self._merits = np.zeros(65).data
+        self._merits: Any = np.zeros(65).data
         self._slots = np.zeros(65, np.int32).data
         self._fitting, self._packs = np.zeros(64, np.uint64).data, np.zeros(64, np.uint64).data
         self._values = np.zeros(64, np.int64).data

@@ -60,7 +60,7 @@ class EntryIndex:
 
     def __init__(self, routers: int) -> None:
         self.slots: list[Any] = []
-        self.reaching = np.zeros((routers + 6, 1), np.uint64).data
+        self.reaching: Any = np.zeros((routers + 6, 1), np.uint64).data
         """For each egress and block, the slots whose entry reaches that egress.
 
         Six more rows hold two numbers of three bits for each slot. Each is 8 less the members that
