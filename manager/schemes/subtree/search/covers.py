@@ -60,7 +60,7 @@ class Matcher:
         return total
 
     def _saving(self, sender: Any, entry: Any) -> int:
-        saving = self._replaced(entry) & _MEMBER - 1
+        saving: int = self._replaced(entry) & _MEMBER - 1
         saving -= self._price[entry.router, sender.router] + entry.cost
         return saving
 
