@@ -43,7 +43,7 @@ def evaluate(scenario: Scenario, *, dump: str | PathLike[str] | None = None) -> 
         controller = settled(scenario)
         report = Snapshot(controller).report()
     if report.unserved_members:
-        _name_unreachable(controller)
+        _explain_unserved(controller, report)
     if dump is not None:
         _save_dump(dump, dump_tables(controller.topology, desired_tables(controller)))
     return report
@@ -110,17 +110,28 @@ def run(
         return RunReport(**dict(lab.report()) | dict(delivery))  # measured loads win
 
 
-def _name_unreachable(controller: Controller) -> None:
+def _explain_unserved(controller: Controller, report: Report) -> None:
+    """A scheme that skips members looks cheap, so its figures must not pass without a word."""
+    if (skipped := report.unserved_members - _name_unreachable(controller)) > 0:
+        notify(
+            f"the tables of {report.scheme} do not reach {skipped:,} of the members that a path "
+            "leads to, so its entries and traffic are lower than serving everyone would need"
+        )
+
+
+def _name_unreachable(controller: Controller) -> int:
+    """Give notice of the members that no path leads to, and return how many there are."""
     names, reachable = controller.topology.names, controller.routes.reachable
     cut_off = [
         f'"{names[member]}" in {format_address(group.address)}'
         for group in controller.groups.values()
-        for source in group.sources
-        for member in routers_in(group.members & ~reachable[source])
+        for member in routers_in(group.members)
+        if not all(reachable[source] >> member & 1 for source in group.sources)
     ]
     if cut_off:
         more = f" and {len(cut_off) - 10} more" if len(cut_off) > 10 else ""
         notify(f"no path leads from the source to {', '.join(cut_off[:10])}{more}")
+    return len(cut_off)
 
 
 def _check_writable(path: str | PathLike[str] | None) -> None:

@@ -7,8 +7,11 @@ import atexit
 import gc
 import logging
 import os
+import re
 import signal
 import sys
+import traceback
+from pathlib import Path
 from typing import Annotated, NoReturn
 
 import typer
@@ -108,10 +111,12 @@ def main() -> NoReturn:
         os._exit(1)  # the reader has gone, and flushing at exit would only complain again
     except (KeyboardInterrupt, typer.Abort):
         _fail(1, "interrupted")
-    except Exception as error:
+    except (Exception, SystemExit) as error:  # a user's scheme may even call sys.exit(0)
+        if isinstance(error.__context__, BrokenPipeError):  # typer exits on that by itself
+            os._exit(1)
         if os.environ.get("AGGCAST_TRACEBACK"):
-            raise
-        _fail(1, f"{type(error).__name__}: {error} (AGGCAST_TRACEBACK=1 shows where)")
+            traceback.print_exception(error)
+        _fail(1, _with_place(error))
     if status == 130:  # typer's answer to Ctrl-C
         _fail(1, "interrupted")
     sys.exit(status if isinstance(status, int) else 0)
@@ -119,8 +124,19 @@ def main() -> NoReturn:
 
 def _with_hint(reason: str) -> str:
     if reason.startswith("Got unexpected extra argument"):
-        return f'{reason}. A name with spaces needs quotes, as in "Kansas City"'
+        return (
+            f'{reason}. A name with spaces needs quotes, as in "Kansas City",'
+            " and a list needs commas, as in Denver,Atlanta"
+        )
     return f"{reason} (see --help)" if reason.startswith("Missing") else reason
+
+
+def _with_place(error: BaseException) -> str:
+    """It reads the traceback's text, because that of a worker process arrives as a note."""
+    text = "".join(traceback.format_exception(error, chain=False))
+    file, line, function = re.findall(r'^  File "(.*)", line (\d+), in (.*)', text, re.M)[-1]
+    place = f"in {function}, {Path(file).name} line {line}"
+    return f"{type(error).__name__}: {error} ({place}; AGGCAST_TRACEBACK=1 shows more)"
 
 
 def _fail(status: int, reason: str) -> NoReturn:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option, Typer
 
 from aggcast.cli.evaluate import need_groups
-from aggcast.cli.flags import Json, takes_scenario
+from aggcast.cli.flags import Json, share, takes_scenario
 from aggcast.cli.output import (
     counting,
     figure,
@@ -25,10 +25,7 @@ if TYPE_CHECKING:
 
 app = Typer()
 
-_FIGURES = (
-    *("unserved_members", "rejected_joins", "max_entries", "degraded_groups", "traffic_overhead"),
-    *("max_link_bits_per_second", "max_link_utilisation"),
-)
+_AFTER_WORST_LINK = ("rejected_joins", "max_entries", "degraded_groups", "traffic_overhead")
 
 
 @app.command()
@@ -37,18 +34,23 @@ def failures(
     scenario: "Scenario",
     routers: Annotated[bool, Option("--routers", help="Take each router down too.")] = False,
     max_overhead: Annotated[
-        str | None, Option(metavar="10%", help="A budget for extra traffic. Default: none.")
+        str | None,
+        Option(metavar="10%", callback=share, help="A budget for extra traffic. Default: none."),
     ] = None,
     json: Json = False,
 ) -> None:
-    """Cut each link in turn, and list the worst first. Exit with 1 if a budget is broken."""
+    """Cut each link in turn, and list the worst first.
+
+    It exits with 1 if a failure leaves a member unserved, has a join refused, loads a link above
+    --max-utilisation (or else its bandwidth), or costs more than --max-overhead.
+    """
     from aggcast.single_failures import survey
 
     need_groups(scenario)
     with counting() as show:
 
         def tell(done: int, total: int) -> None:
-            show(f"{done:,} of {total:,} failures", done, total)
+            show(f"{done:,} of {total:,} cases are evaluated", done, total)
 
         intact, found = survey(scenario, routers, max_overhead, tell)
     print_json({"failures": found, "intact": intact}) if json else _print_failures(found, intact)
@@ -65,19 +67,22 @@ def _name(failure: "Failure") -> str:
 
 def _print_failures(found: Sequence["Failure"], intact: "Report") -> None:
     reports = [*found, intact]
-    keys = telling(reports, _FIGURES)
+    keys = telling(reports, _AFTER_WORST_LINK)
     if not any(report.traffic_overhead for report in reports):
         keys.remove("traffic_overhead")
     names = [*(_name(f) + " *" * bool(f.broken_budgets) for f in found), "(nothing)"]
+    limited = intact.max_link_utilisation is not None
+    load = "max_link_utilisation" if limited else "max_link_bits_per_second"
     rows = [
         [
-            name,
-            *(figure(key, getattr(report, key)) for key in keys),
-            report.most_utilised_link or report.busiest_link,
+            *(name, report.unserved_members),
+            report.most_utilised_link if limited else report.busiest_link,
+            *(figure(key, getattr(report, key)) for key in (load, *keys)),
         ]
         for name, report in zip(names, reports, strict=True)
     ]
-    print_table(["down", *map(heading, keys), "worst link"], rows, text=["worst link"])
+    columns = ["down", "unserved members", "worst link", "utilisation" if limited else "load"]
+    print_table([*columns, *map(heading, keys)], rows, text=["worst link"])
     print_meanings(keys)
     if any(failure.members_lost_with_router for failure in found):
         print_note("A failed router's own members and sources are left out: no design saves them.")

@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option, Typer
 
-from aggcast.cli.flags import Json, RouterName, takes_lab
-from aggcast.cli.output import print_figures, print_json
+from aggcast.cli.flags import Json, RouterName, link_time, share, takes_lab
+from aggcast.cli.output import figure, print_json
 
 if TYPE_CHECKING:
     from aggcast import Lab
@@ -41,9 +41,15 @@ def impair(
     lab: "Lab",
     a: A,
     b: B,
-    delay: Annotated[str | None, Option(metavar="10ms")] = None,
-    jitter: Annotated[str | None, Option(metavar="2ms", help="Either side of the delay.")] = None,
-    loss: Annotated[str | None, Option(metavar="1%")] = None,
+    delay: Annotated[
+        str | None, Option(metavar="10ms", callback=link_time, help="One way.")
+    ] = None,
+    jitter: Annotated[
+        str | None, Option(metavar="2ms", callback=link_time, help="Either side of the delay.")
+    ] = None,
+    loss: Annotated[
+        str | None, Option(metavar="1%", callback=share, help="The share of packets to drop.")
+    ] = None,
     bandwidth: Annotated[str | None, Option(metavar="100Mbps", help="0 is no limit.")] = None,
     queue: Annotated[int | None, Option(metavar="N", help="Packets that may wait.")] = None,
     json: Json = False,
@@ -79,7 +85,17 @@ def start(
 
 
 def _print_link(status: "LinkStatus", json: bool) -> None:
-    print_json(status) if json else print_figures(dict(status))
+    if json:
+        print_json(status)
+        return
+    state = "cut" if status.cut else "up" if status.up else "down, although it is not cut"
+    settings = [
+        f"{key} {figure(key, value)}"
+        for key in ("delay", "jitter", "loss", "bandwidth")
+        if (value := getattr(status, key))
+    ]
+    settings += [f"a queue of {status.queue:,} packets"] * bool(status.bandwidth)
+    print(f"{status.a} – {status.b} is {state}{', with ' * bool(settings)}{', '.join(settings)}.")
 
 
 def _print_router(lab: "Lab", name: str, json: bool) -> None:

@@ -1,12 +1,15 @@
 """The flags that several verbs share."""
 
 import inspect
+import logging
 from collections.abc import Callable, Collection
 from functools import wraps
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Argument, Option
+from typer import Argument, CallbackParam, Option
+
+from topologies.errors import InputError
 
 if TYPE_CHECKING:
     from aggcast import Lab, Scenario
@@ -22,7 +25,7 @@ PacketSize = Annotated[
         help="Payload of each packet; imix is 7:4:1 of 64, 576 and 1,500 bytes.",
     ),
 ]
-LabName = Annotated[str | None, Option("--lab", metavar="NAME", help="Needless if only one is up.")]
+LabName = Annotated[str | None, Option("--lab", metavar="NAME", help="Needed if several are up.")]
 ManagerUrl = Annotated[
     str | None, Option("--manager", metavar="URL", help="Instead of --lab; see $AGGCAST_TOKEN.")
 ]
@@ -45,6 +48,33 @@ WORKLOAD_FLAGS = (
 )
 
 
+def share(flag: CallbackParam, text: str | None) -> str | None:
+    """Check a flag that takes a percentage, whose % sign is easily left out."""
+    if text is None:
+        return None
+    from topologies.units import has_unit, parse_fraction
+
+    hint = "" if has_unit(text) else f"; write {text}% if you meant that"
+    try:
+        if parse_fraction(text) == 1 and hint:
+            logging.getLogger("aggcast").warning(f"{flag.opts[0]} {text} is 100%{hint}")
+    except InputError as error:
+        raise InputError(f"{flag.opts[0]}: {error}{hint}") from None
+    return text
+
+
+def link_time(flag: CallbackParam, text: str | None) -> str | None:
+    """Check a link's delay or jitter. With no unit it is in seconds, which few links take."""
+    from topologies.units import has_unit, parse_duration
+
+    if text is not None and parse_duration(text) >= 1 and not has_unit(text):
+        logging.getLogger("aggcast").warning(
+            f"{flag.opts[0]} {text} has no unit, so it is in seconds;"
+            f" write {text}ms if you meant that"
+        )
+    return text
+
+
 def _scenario(
     topology: TopologySpec,
     scheme: Annotated[
@@ -54,9 +84,12 @@ def _scenario(
         str | None, Option(metavar="source|shared|bidir", help="Default: the scheme's own.")
     ] = None,
     settings: Annotated[
-        list[str] | None, Option("--set", metavar="KEY=VALUE", help="A setting of the scheme.")
+        list[str] | None,
+        Option("--set", metavar="KEY=VALUE", help="A setting of the scheme; repeatable."),
     ] = None,
-    capacity: Annotated[int | None, Option(metavar="N", help="Label entries per router.")] = None,
+    capacity: Annotated[
+        int | None, Option(metavar="N", help="Label entries per router. Default: unbounded.")
+    ] = None,
     on_full: Annotated[
         str, Option(metavar="tunnel|reject|bypass", help="What to do when a tree does not fit.")
     ] = "tunnel",
@@ -64,7 +97,8 @@ def _scenario(
         str, Option(metavar="first|hash|least-loaded", help="How a tree chooses its links.")
     ] = "first",
     max_utilisation: Annotated[
-        str | None, Option(metavar="80%", help="Trees go round a link that would carry more.")
+        str | None,
+        Option(metavar="80%", callback=share, help="Trees go round a link that would carry more."),
     ] = None,
     attach_edges: Annotated[
         bool, Option("--attach-edges", help="Hang an edge router NAME-edge on each router.")
@@ -73,14 +107,16 @@ def _scenario(
         bool, Option("--delay-from-distance", help="Give links the delay of light in fibre.")
     ] = False,
     bandwidth: Annotated[
-        str | None, Option(metavar="10Gbps", help="Of each link that has no bandwidth of its own.")
+        str | None, Option(metavar="10Gbps", help="For links that have no bandwidth of their own.")
     ] = None,
-    workload: Annotated[Path | None, Option(metavar="FILE", help="Groups from a CSV file.")] = None,
+    workload: Annotated[
+        Path | None, Option(metavar="FILE", help="Groups from a CSV or .xlsx file.")
+    ] = None,
     groups: Annotated[int | None, Option(metavar="N", help="Generate this many groups.")] = None,
     size: Annotated[
         str | None, Option(metavar="2-10", help="Routers in a group, counting its source.")
     ] = None,
-    seed: Annotated[int, Option(metavar="K", help="For everything that is random.")] = 0,
+    seed: Annotated[int, Option(metavar="K", help="Seeds every random choice.")] = 0,
     model: Annotated[
         str, Option(metavar="uniform|weighted|mixed|tenants", help="How members are drawn.")
     ] = "uniform",
@@ -93,14 +129,16 @@ def _scenario(
     tenant_size: Annotated[
         str | None, Option(metavar="10-20", help="Edge routers that a tenant lives on.")
     ] = None,
-    sources: Annotated[int, Option(metavar="N", help="Per group; 0 makes every member one.")] = 1,
+    sources: Annotated[
+        int, Option(metavar="N", help="Sources per group; with 0, every member sends.")
+    ] = 1,
     skew: Annotated[float, Option(metavar="S", help="The Zipf exponent of groups' rates.")] = 0,
     lifetime: Annotated[
         str | None, Option(metavar="TIME", help="Groups come and go, and live this long.")
     ] = None,
     churn: Annotated[float, Option(metavar="N", help="Joins and leaves per group per second.")] = 0,
     rate: Annotated[
-        str | None, Option(metavar="1Mbps", help="Of each group that has no rate of its own.")
+        str | None, Option(metavar="1Mbps", help="For groups that have no rate of their own.")
     ] = None,
     duration: Annotated[
         str | None, Option(metavar="10", help="Seconds of traffic, and of timed events.")

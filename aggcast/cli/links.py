@@ -27,6 +27,7 @@ def links(
 ) -> None:
     """List the load on every link: computed for a scenario, or measured in a lab."""
     from aggcast import evaluation
+    from aggcast.scenario import notify
 
     if plot:
         from aggcast.plots import check_plot_path, plot_links
@@ -39,6 +40,8 @@ def links(
         else:
             show("measuring")
             loads, title = network.links(), "Measured in the lab"
+    if isinstance(network, aggcast.Lab) and not any(load.bits_per_second for load in loads):
+        notify("no packet crossed a link; `aggcast traffic start` makes every source send")
     if plot:
         plot_links(loads, title, plot)
     print_json({"links": loads}) if json else _print_links(loads)
@@ -56,6 +59,6 @@ def _print_links(loads: Sequence["LinkLoad"]) -> None:
     ]
     print_table(["from", "to", "load", "native", *["utilisation"] * limited], rows, left=2)
     print()
-    print_note("native: the load with one shortest-path tree for each source.", "  ")
+    print_note("native: the load with a shortest-path tree for each source, as computed.", "  ")
     if over := sum((load.utilisation or 0) > 1 for load in loads):
-        print_note(f"Over their bandwidth, and so losing packets: {over:,} of {len(loads):,}.")
+        print_note(f"{over:,} of these {len(loads):,} are offered more than their bandwidth.")

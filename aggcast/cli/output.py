@@ -12,8 +12,6 @@ from typing import Any
 from aggcast.cli.terms import HEADINGS, MEANINGS
 
 _LOG_SECONDS = 15
-_JSON_ONLY = ("drops", "caveats")
-"""People get the first split into losses and discards, and the second as notes."""
 _SHARES = ("traffic_overhead", "wasted_traffic", "loss")
 
 
@@ -42,8 +40,8 @@ def print_table(
 
 def print_figures(figures: Mapping[str, Any]) -> None:
     """One line for each JSON key, in its natural unit."""
-    shown = [key for key in figures if key not in _JSON_ONLY or "losses" not in figures]
-    print_table(("", ""), ((heading(key), figure(key, figures[key])) for key in shown), left=2)
+    rows = ((heading(key), figure(key, value)) for key, value in figures.items())
+    print_table(("", ""), rows, left=2)
 
 
 def print_note(note: str, indent: str = "") -> None:
@@ -57,10 +55,14 @@ def print_note(note: str, indent: str = "") -> None:
 
 def print_meanings(keys: Iterable[str]) -> None:
     """Say what those of a table's figures mean that their headings leave unclear."""
-    print()
-    for key in keys:
-        if key in MEANINGS:
-            print_note(f"{heading(key)}: {MEANINGS[key]}", indent="  ")
+    print_glossary({heading(key): MEANINGS[key] for key in keys if key in MEANINGS})
+
+
+def print_glossary(meanings: Mapping[str, str]) -> None:
+    if meanings:
+        print()
+    for term, meaning in meanings.items():
+        print_note(f"{term}: {meaning}", indent="  ")
 
 
 def cell(value: object) -> str:
@@ -89,7 +91,7 @@ def figure(key: str, value: Any) -> str:
     if key in _SHARES or key.endswith("utilisation"):
         return f"{value:z.1%}"
     if key == "overloaded_link_names":
-        return "; ".join(value) or "-"
+        return "\n".join(value) or "-"
     if key.endswith("_seconds") or key in ("delay", "jitter"):
         return f"{value:.3g} s" if value >= 1 else f"{value * 1e3:.3g} ms"
     if key.endswith("bits_per_second") or key in ("rate", "bandwidth"):

@@ -7,13 +7,16 @@ from aggcast.cli.output import (
     figure,
     heading,
     print_figures,
+    print_glossary,
     print_meanings,
     print_note,
     print_table,
 )
+from aggcast.cli.terms import DROP_REASONS, LOSS_MEANINGS, MEANINGS
 
 if TYPE_CHECKING:
     from aggcast import Report
+    from manager.live.delivery import Delivery
 
 _SIDE_BY_SIDE = (
     *("trees", "entries", "core_entries", "max_entries", "branches", "max_fanout", "header_bytes"),
@@ -26,17 +29,36 @@ _NEED_BANDWIDTH = (
     *("most_utilised_link", "max_link_utilisation", "native_max_link_utilisation"),
     *("overloaded_links", "overloaded_link_names"),
 )
+_ONLY_IF_ANY = (
+    *("header_bytes", "rejected_joins", "overloaded_link_names"),
+    *("skipped", "losses", "unexplained_losses", "discards"),
+)
+_JSON_ONLY = ("drops", "caveats")
+"""People get the first split into losses and discards, and the second as notes."""
+_BELOW_LOST = ("losses", "unexplained_losses", "discards")
 _MOST_COLUMNS = 6
 _MOST_NAMED = 3
 
 
-def print_report(report: "Report") -> None:
+def print_report(report: "Report | Delivery") -> None:
+    """A line for each figure that tells something, and then what the terms mean."""
     figures = dict(report)
-    keys = [key for key in figures if key not in _NEED_BANDWIDTH or _has_bandwidth([report])]
-    if not report.overloaded_links and "overloaded_link_names" in keys:
-        keys.remove("overloaded_link_names")
-    print_figures({key: figures[key] for key in keys})
-    print_meanings(key for key in keys if key != "header_bytes" or report.header_bytes)
+    idle = {*_JSON_ONLY, *(key for key in _ONLY_IF_ANY if not figures.get(key))}
+    if report.max_link_utilisation is None:
+        idle.update(_NEED_BANDWIDTH)
+    if figures.get("core_entries") == figures.get("entries"):
+        idle.add("core_entries")
+    keys = [key for key in figures if key not in _BELOW_LOST]
+    if "lost" in keys:
+        keys[keys.index("lost") + 1 : keys.index("lost") + 1] = _BELOW_LOST
+    shown = {key: figures[key] for key in keys if key not in idle}
+    print_figures(shown)
+    meanings = MEANINGS | (LOSS_MEANINGS if figures.get("lost") else {})
+    reasons = [*figures.get("losses", ()), *figures.get("discards", ())]
+    print_glossary(
+        {heading(key): meanings[key] for key in shown if key in meanings}
+        | {reason: DROP_REASONS[reason] for reason in reasons if reason in DROP_REASONS}
+    )
 
 
 def print_side_by_side(reports: Sequence["Report"], names: Sequence[str], title: str = "") -> None:

@@ -1,7 +1,8 @@
 """Tables that fit the terminal without breaking a word or a figure.
 
-Text and headings wrap at their spaces. If that is not enough, the table is printed in several
-parts, each with the first column. Nothing is read as markup, so a router may be called `[bold]`.
+Text and headings wrap at their spaces, and columns move closer together. If that is not enough, the
+table is printed in several parts, each with the first column. Nothing is read as markup, so a
+router may be called `[bold]`.
 """
 
 import sys
@@ -16,7 +17,8 @@ from rich.table import Table
 from rich.text import Text
 
 _PIPE_WIDTH = 240
-_GAP = 3
+_GAPS = 3, 2
+"""Spaces between columns. The narrower gap is used where it saves a part."""
 _HEADING_LINES = 3
 _SHORTEST_WRAP = 30
 """Text is not wrapped to lines shorter than this."""
@@ -47,31 +49,32 @@ class Column:
 
 def print_columns(columns: Sequence[Column], title: str) -> None:
     console = Console(width=None if sys.stdout.isatty() else _PIPE_WIDTH, highlight=False)
+    gap = min(_GAPS, key=lambda gap: len(list(_parts(columns, console.width, gap))))
     with console.capture() as captured:
         if title:
             console.print(Text(title, style="bold"))
-        for number, part in enumerate(_parts(columns, console.width)):
+        for number, part in enumerate(_parts(columns, console.width, gap)):
             if number:
                 console.print()
-            console.print(_table(part, _widths(part, console.width)))
+            console.print(_table(part, _widths(part, console.width, gap), gap))
     for line in captured.get().splitlines():
         print(line.rstrip())
 
 
-def _parts(columns: Sequence[Column], room: int) -> Iterator[list[Column]]:
+def _parts(columns: Sequence[Column], room: int, gap: int) -> Iterator[list[Column]]:
     part = list(columns[:2])
     for column in columns[2:]:
-        if sum(each.narrowest + _GAP for each in part) + column.narrowest > room:
+        if sum(each.narrowest + gap for each in part) + column.narrowest > room:
             yield part
             part = [columns[0]]
         part.append(column)
     yield part
 
 
-def _widths(columns: Sequence[Column], room: int) -> list[int]:
+def _widths(columns: Sequence[Column], room: int, gap: int) -> list[int]:
     """Spare room goes to text before headings, and in equal shares."""
     widths, widest = [column.narrowest for column in columns], [c.widest for c in columns]
-    spare = room - sum(widths) - _GAP * (len(columns) - 1)
+    spare = room - sum(widths) - gap * (len(columns) - 1)
     while spare < 0 and max(widths) > 1:  # one word is wider than the terminal
         widths[widths.index(max(widths))] -= 1
         spare += 1
@@ -82,9 +85,15 @@ def _widths(columns: Sequence[Column], room: int) -> list[int]:
     return widths
 
 
-def _table(columns: Sequence[Column], widths: Sequence[int]) -> Table:
+def _table(columns: Sequence[Column], widths: Sequence[int], gap: int) -> Table:
     headed = any(column.heading for column in columns)
-    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_header=headed, show_edge=False)
+    table = Table(
+        box=box.SIMPLE_HEAD,
+        padding=(0, gap - 1, 0, 0),  # the box's own divider is one more space
+        pad_edge=False,
+        show_header=headed,
+        show_edge=False,
+    )
     for column, width in zip(columns, widths, strict=True):
         table.add_column(
             Text(column.heading),

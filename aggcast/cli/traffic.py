@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option, Typer
 
 from aggcast.cli.flags import GroupAddress, Json, PacketSize, takes_lab
-from aggcast.cli.output import figure, print_figures, print_json, print_table
+from aggcast.cli.output import figure, print_json, print_table
+from aggcast.cli.reports import print_report
 from aggcast.lab.errors import LabError
 
 if TYPE_CHECKING:
@@ -61,4 +62,4 @@ def start(
 def stop(lab: "Lab", json: Json = False) -> None:
     """Stop the traffic, and report on it."""
     delivery = lab.stop_traffic()
-    print_json(delivery) if json else print_figures(dict(delivery))
+    print_json(delivery) if json else print_report(delivery)

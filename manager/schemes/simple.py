@@ -57,6 +57,8 @@ class SimpleScheme(Scheme):
         """Where the source sends its copies, and the tree beyond, once `copies` is checked."""
         names, members = self._names, group.members & ~(1 << source)
         given = self.copies(names[source], {names[member] for member in routers_in(members)})
+        if not isinstance(given, Mapping) or any(isinstance(to, str) for to in given.values()):
+            raise self._fault(group, "must return a dict from a router to a set of routers")
         below = {self._index(r): sorted(map(self._index, to)) for r, to in given.items()}
         reached = [source]
         for router in reached:

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from aggcast import InputError, Lab, Scenario, Scheme, SimpleScheme, evaluate
+from aggcast import InputError, Lab, Placement, Scenario, Scheme, SimpleScheme, evaluate
 
 DOCS = (Path(__file__).parents[2] / "docs/extending.md").read_text()
 HUB = re.search(r"```python title=hub.py\n(.*?)```", DOCS, re.S)[1]
@@ -65,6 +65,8 @@ def test_a_file_can_be_named_and_equal_trees_are_shared(tmp_path, monkeypatch):
         ("json:JSONDecoder", "is not a subclass of aggcast.Scheme"),
         (Scheme, "must define place"),
         (scheme_of(lambda source, members: {}), "Mine sends no copy to"),
+        (scheme_of(lambda source, members: None), "must return a dict from a router"),
+        (scheme_of(lambda source, members: {source: "Denver"}), "to a set of routers"),
         (scheme_of(lambda s, members: {s: members, min(members): members}), "twice"),
         (scheme_of(lambda source, members: {source: ["Denvr"]}), 'did you mean "Denver"'),
     ],
@@ -73,3 +75,26 @@ def test_a_mistake_is_named(scheme, message, monkeypatch):
     monkeypatch.setattr(sys, "path", list(sys.path))
     with pytest.raises(InputError, match=message):
         evaluate(Scenario("abilene", scheme=scheme, groups=3, size=4))
+
+
+@pytest.mark.parametrize(
+    ("verb", "fault"),
+    [
+        ("evaluate --scheme=hub:Hub", "__import__('sys').exit(0)"),
+        ("plan --schemes=hub:Hub,bier", "1 / 0"),
+    ],
+)
+def test_a_scheme_that_fails_offline_is_an_error_that_names_its_line(tmp_path, verb, fault):
+    (tmp_path / "hub.py").write_text(HUB.replace("return {", f"return {fault}, {{"))
+    done = command(tmp_path, *verb.split(), "abilene", "--groups=2")
+    assert (done.returncode, done.stdout) == (1, "")
+    assert "in copies, hub.py line 6" in done.stderr
+
+
+def test_a_scheme_that_skips_members_does_not_pass_for_a_cheap_one(caplog):
+    class Silent(Scheme):
+        def place(self, group):
+            return Placement(dict.fromkeys(group.sources, ()))
+
+    assert evaluate(Scenario("abilene", scheme=Silent, groups=2, size=3)).traffic_overhead == -1
+    assert "do not reach 4 of the members" in caplog.text
