@@ -18,7 +18,7 @@ from routerd.data import packet
 from routerd.data.framing import Batch, Deframer
 from routerd.data.memory import MemoryForwarder
 from routerd.hosts import gateway
-from routerd.router import Router
+from routerd.router import ControlPlane
 from routerd.settings import LinkSettings, Stream, StreamReport
 from routerd.tables import Entry, Ingress, Tables
 from topologies import model
@@ -60,7 +60,7 @@ MESSAGES = [
 class Peer:
     """Knows the secret, and sends a core whatever bytes it is given."""
 
-    def __init__(self, name: str, core: Router | Manager, core_name: str) -> None:
+    def __init__(self, name: str, core: ControlPlane | Manager, core_name: str) -> None:
         self._core, self._core_name, self.now = core, core_name, 1.0
         self._endpoint = Endpoint(name, SECRET, Random(1))
         self._endpoint.expect(core_name, PLACE)
@@ -92,7 +92,7 @@ def fuzz_codec(data: bytes) -> None:
 
 def fuzz_envelope(data: bytes) -> None:
     """Each datagram comes as it is, and again with a good tag, within a session."""
-    router = Router("a", Tables(), _NO_PACKETS, SECRET, Random(0))
+    router = ControlPlane("a", Tables(), _NO_PACKETS, SECRET, Random(0))
     Peer(MANAGER, router, "a")
     known, seal = router.endpoint._peers[MANAGER], Seal(SECRET)
     assert known.session
@@ -109,7 +109,7 @@ def fuzz_envelope(data: bytes) -> None:
 
 def fuzz_router(data: bytes) -> None:
     """Messages from the manager, and the same again from a neighbour."""
-    router = Router("a", tables := Tables(capacity=2), _NO_PACKETS, SECRET, Random(0))
+    router = ControlPlane("a", tables := Tables(capacity=2), _NO_PACKETS, SECRET, Random(0))
     forwarder = MemoryForwarder(tables)
     manager = Peer(MANAGER, router, "a")
     manager.send(*MESSAGES[:2])

@@ -8,7 +8,7 @@ from aiohttp import web
 from routerd.attachment import AttachedProgram, Attachments, new_socket
 from routerd.control.endpoint import MANAGER
 from routerd.data.plane import DataPlane
-from routerd.router import Router
+from routerd.router import ControlPlane
 from routerd.settings import Address
 from routerd.shell import ControlSocket
 
@@ -29,7 +29,11 @@ class Taps:
     """Shows a link's datagrams to the programs that capture it."""
 
     def __init__(
-        self, router: Router, packets: DataPlane, control: ControlSocket, attachments: Attachments
+        self,
+        router: ControlPlane,
+        packets: DataPlane,
+        control: ControlSocket,
+        attachments: Attachments,
     ) -> None:
         self._router = router
         self._packets = packets

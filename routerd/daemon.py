@@ -27,7 +27,7 @@ from routerd.hosts.port import Backbone, InterfaceAddress
 from routerd.hosts.settings import IgmpSettings, LanSettings
 from routerd.hosts.status import status
 from routerd.metrics import RouterCollector
-from routerd.router import Router
+from routerd.router import ControlPlane
 from routerd.shell import ControlSocket, StartError, read_secret, serve_http
 from routerd.switch.agent import SwitchAgent
 from routerd.tables import Tables
@@ -71,7 +71,9 @@ async def serve(options: RouterOptions) -> None:
         packets.start()
         stack.callback(packets.close)
         router = (
-            agent.router if agent else Router(options.name, tables, packets, secret, SystemRandom())
+            agent.router
+            if agent
+            else ControlPlane(options.name, tables, packets, secret, SystemRandom())
         )
 
         control = ControlSocket(router, options.host, options.control_port, _CONTROL_TURN)
@@ -117,7 +119,9 @@ def _open_data_plane(options: RouterOptions, tables: Tables) -> DataPlane:
         raise StartError(f"cannot use {place}: {error.strerror}") from None
 
 
-async def _follow_manager(router: Router, control: ControlSocket, host: str, port: int) -> None:
+async def _follow_manager(
+    router: ControlPlane, control: ControlSocket, host: str, port: int
+) -> None:
     """Keep the manager's address true: a name may appear late, or come to mean another address."""
     loop = asyncio.get_running_loop()
     while True:

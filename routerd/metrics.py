@@ -16,7 +16,7 @@ from routerd.control.endpoint import Endpoint
 from routerd.data.packet import BIER_HEADER, HEADER
 from routerd.data.plane import DataPlane
 from routerd.hosts.edge import Edge
-from routerd.router import Router
+from routerd.router import ControlPlane
 
 Values = float | Mapping[str, float]
 """One value, or one for each value of a label."""
@@ -39,7 +39,7 @@ def control_metrics(prefix: str, endpoint: Endpoint) -> Iterator[Metric]:
 
 
 class RouterCollector(Collector):
-    def __init__(self, router: Router, packets: DataPlane, edge: Edge) -> None:
+    def __init__(self, router: ControlPlane, packets: DataPlane, edge: Edge) -> None:
         self._router = router
         self._packets = packets
         self._edge = edge

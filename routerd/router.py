@@ -33,7 +33,7 @@ class PacketPath(Streams, Protocol):
     def measuring(self) -> bool: ...
 
 
-class Router:
+class ControlPlane:
     """Keeps a router's tables as the manager and its neighbours ask, and watches its links."""
 
     def __init__(

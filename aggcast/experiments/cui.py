@@ -6,7 +6,7 @@ from random import Random
 
 from aggcast.experiments import claims
 from aggcast.experiments.claims import Claim, count, saving, share
-from aggcast.experiments.findings import Experiment, Findings, Scope, Table
+from aggcast.experiments.findings import Experiment, Findings, ReportTable, Scope
 from aggcast.experiments.growth import growth, transit_state
 from aggcast.sweeps.cells import Cell, Row
 from aggcast.sweeps.charts import Chart, Point, Series, series
@@ -175,7 +175,7 @@ def _chart(results: Results, figure: str, y: str) -> Chart:
     return Chart(name, f"vBNS stand-in, {tree} trees (as {figure})", "Groups", label, lines)
 
 
-def _table(full: Results) -> Table:
+def _table(full: Results) -> ReportTable:
     rows = [
         [
             f"{tree}, lth={lth:g}, tth={tth:g}",
@@ -185,7 +185,7 @@ def _table(full: Results) -> Table:
         for (tree, lth, tth), part in full.where(scheme="am").split(["tree", "lth", "tth"]).items()
     ]
     columns = ["am", "Trees", "Transit state", "Saved", "Saved, with groups at cores"]
-    return Table("At 2,500 groups", columns, rows)
+    return ReportTable("At 2,500 groups", columns, rows)
 
 
 EXPERIMENT = Experiment(

@@ -21,7 +21,7 @@ class Scope(NamedTuple):
         return range(1 if self.quick else count)
 
 
-class Table(NamedTuple):
+class ReportTable(NamedTuple):
     """A table of figures in the HTML report."""
 
     title: str
@@ -34,7 +34,7 @@ class Findings(NamedTuple):
 
     claims: Sequence[Claim]
     charts: Sequence[Chart]
-    tables: Sequence[Table] = ()
+    tables: Sequence[ReportTable] = ()
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from aggcast.experiments import claims
 from aggcast.experiments.claims import Claim, count, largest
-from aggcast.experiments.findings import Experiment, Findings, Scope, Table
+from aggcast.experiments.findings import Experiment, Findings, ReportTable, Scope
 from aggcast.experiments.growth import growth
 from aggcast.sweeps.cells import Cell, Row, combinations
 from aggcast.sweeps.charts import Chart, Point, Series, series
@@ -211,7 +211,7 @@ def _section_4_charts(half: Results) -> Iterator[Chart]:
     yield Chart("crossing", "Where AMBTS overtakes AM: p = 0.5, m = 3", "Groups", "Trees", lines)
 
 
-def _table(exact: Results, parts: int) -> Table:
+def _table(exact: Results, parts: int) -> ReportTable:
     rows = []
     for density, published in TABLES[parts].items():
         ran = exact.where(parts=parts, density=density)
@@ -221,7 +221,7 @@ def _table(exact: Results, parts: int) -> Table:
             ["running", *(count(ran.mean("trees", groups=n)) for n in GROUPS)],
         ]
     title = f"Table {parts + 1}: trees of {'AM' if parts == 1 else 'AMBTS, c = 2'}"
-    return Table(title, ["Groups", *map(count, GROUPS)], rows)
+    return ReportTable(title, ["Groups", *map(count, GROUPS)], rows)
 
 
 EXPERIMENT = Experiment(

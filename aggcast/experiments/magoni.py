@@ -6,7 +6,7 @@ from statistics import correlation
 
 from aggcast.experiments import claims
 from aggcast.experiments.claims import Claim, count, largest, share, smallest
-from aggcast.experiments.findings import Experiment, Findings, Scope, Table
+from aggcast.experiments.findings import Experiment, Findings, ReportTable, Scope
 from aggcast.experiments.magoni_runs import FEWEST_TREES, WAYS, measure
 from aggcast.scenario import notify
 from aggcast.sweeps.cells import Cell, Input
@@ -130,7 +130,7 @@ def _charts(results: Results) -> Iterator[Chart]:
     )
 
 
-def _gain_table(half: Results) -> Table:
+def _gain_table(half: Results) -> ReportTable:
     rows = [
         [f"{density}%", share(half.mean("default", density=density))]
         + [claims.interval(_gain(half.where(density=density), way)) for way in WAYS]
@@ -138,10 +138,10 @@ def _gain_table(half: Results) -> Table:
         if density in (2, 4, 10, 20, 40)
     ]
     columns = ["Density", "Default joins succeed", *(f"Gain: {w}" for w in _WAY_NAMES.values())]
-    return Table("At 50% saturation", columns, rows)
+    return ReportTable("At 50% saturation", columns, rows)
 
 
-def _rule_table(results: Results) -> Table:
+def _rule_table(results: Results) -> ReportTable:
     rows = [
         [
             f"{saturation}%",
@@ -154,7 +154,9 @@ def _rule_table(results: Results) -> Table:
         f"The stopping rule was met at {len(results.where(rule_met=True))} of {len(results)}"
         f" points; the others stopped at our bound of {count(results.mean('most_trees'))} trees"
     )
-    return Table(title, ["Saturation", "Mean trees", "Densities (%) that hit the bound"], rows)
+    return ReportTable(
+        title, ["Saturation", "Mean trees", "Densities (%) that hit the bound"], rows
+    )
 
 
 EXPERIMENT = Experiment(

@@ -8,7 +8,7 @@ from aggcast.evaluation import evaluate
 from aggcast.experiments import claims
 from aggcast.experiments.boudani import SIZES
 from aggcast.experiments.claims import Claim, count
-from aggcast.experiments.findings import Experiment, Findings, Scope, Table
+from aggcast.experiments.findings import Experiment, Findings, ReportTable, Scope
 from aggcast.planning import plan
 from aggcast.scenario import Scenario
 from aggcast.sweeps.cells import Cell, Row, combinations
@@ -94,7 +94,7 @@ def _command(row: Row) -> str:
     return f"{row['scheme']} {row['flags']}".strip()
 
 
-def _sizing_table(sized: Results) -> Table:
+def _sizing_table(sized: Results) -> ReportTable:
     rows = [
         [
             f"{row['topology']}: {_command(row)}",
@@ -104,7 +104,7 @@ def _sizing_table(sized: Results) -> Table:
         for row in sized
     ]
     title = f"Each scheme at its best, for at most {_BUDGET:.0%} extra traffic"
-    return Table(title, ["Scheme", "Entries per router", "Extra traffic"], rows)
+    return ReportTable(title, ["Scheme", "Entries per router", "Extra traffic"], rows)
 
 
 def _chart(rows: Results, name: str) -> Chart:
@@ -122,7 +122,7 @@ def _chart(rows: Results, name: str) -> Chart:
     return Chart(name, title, "Core entries (logarithmic from 100)", y_label, lines, log_x=True)
 
 
-def _table(rows: Results, name: str) -> Table:
+def _table(rows: Results, name: str) -> ReportTable:
     counts = ("core_entries", "entries", "max_entries", "mean_fanout", "header_bytes")
     lines = [
         [
@@ -134,7 +134,7 @@ def _table(rows: Results, name: str) -> Table:
     ]
     columns = ["Scheme", "Core entries", "All entries", "Fullest router", "Ingress branches"]
     columns += ["Header (bytes)", "Extra traffic"]
-    return Table(f"On {name}, with default settings", columns, lines)
+    return ReportTable(f"On {name}, with default settings", columns, lines)
 
 
 EXPERIMENT = Experiment(

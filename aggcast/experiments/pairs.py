@@ -6,7 +6,7 @@ import psutil
 
 from aggcast.evaluation import run
 from aggcast.experiments.claims import count, saving
-from aggcast.experiments.findings import Table
+from aggcast.experiments.findings import ReportTable
 from aggcast.scenario import Scenario
 from aggcast.sweeps.cells import Row
 from aggcast.sweeps.results import Estimate, Results, estimate
@@ -45,7 +45,7 @@ def paired_saving(
     )
 
 
-def runs_table(results: Results, settings: Sequence[str]) -> Table:
+def runs_table(results: Results, settings: Sequence[str]) -> ReportTable:
     columns = [key.replace("_mbps", " (Mbit/s)").capitalize() for key in settings]
     columns += ["Median delay (µs)", "99% (µs)", "Delivered", "Lost", "Machine"]
     rows = [
@@ -57,4 +57,4 @@ def runs_table(results: Results, settings: Sequence[str]) -> Table:
         ]
         for row in results
     ]
-    return Table("Every live run", columns, rows)
+    return ReportTable("Every live run", columns, rows)

@@ -6,7 +6,7 @@ from typing import Any
 
 from aggcast.experiments import claims
 from aggcast.experiments.claims import Claim, count, foregone, largest, saving, share
-from aggcast.experiments.findings import Experiment, Findings, Scope, Table
+from aggcast.experiments.findings import Experiment, Findings, ReportTable, Scope
 from aggcast.scenario import Scenario, choice_of, topology_of, workload_of
 from aggcast.sweeps.cells import Cell, Row, combinations
 from aggcast.sweeps.charts import Chart, Point, Series, series
@@ -249,7 +249,7 @@ def _threshold_chart(rows: Results, key: str, label: str) -> Chart:
     return Chart(key, "abilene, 500 groups (§4.9, 4.10)", label, "Trees", lines)
 
 
-def _saving_table(main: Results) -> Table:
+def _saving_table(main: Results) -> ReportTable:
     rows = [
         [topology]
         + [
@@ -263,12 +263,12 @@ def _saving_table(main: Results) -> Table:
         for topology, row in ENTRIES_SAVED.items()
     ]
     columns = ["Network", *(f"{groups} groups" for groups in GROUPS), "500, over STS"]
-    return Table(
+    return ReportTable(
         "Entries that the literal method saves over native: ours (the thesis's)", columns, rows
     )
 
 
-def _price_table(at_500: Results) -> Table:
+def _price_table(at_500: Results) -> ReportTable:
     figures: list[tuple[str, Callable[[Results], float]]] = [
         ("Saved by matching alone", lambda rows: _saved(rows, "uncapped")),
         ("Literal: saved", lambda rows: _saved(rows, "literal")),
@@ -289,7 +289,7 @@ def _price_table(at_500: Results) -> Table:
         [name, *(share(figure(at_500.where(topology=topology))) for topology in TREES_SAVED)]
         for name, figure in figures
     ]
-    return Table("Where the saving comes from, at 500 groups", ["", *TREES_SAVED], rows)
+    return ReportTable("Where the saving comes from, at 500 groups", ["", *TREES_SAVED], rows)
 
 
 EXPERIMENT = Experiment(

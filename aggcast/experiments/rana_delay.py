@@ -6,7 +6,7 @@ from typing import Any
 
 from aggcast.experiments import claims, pairs
 from aggcast.experiments.claims import Claim, saving, share
-from aggcast.experiments.findings import Experiment, Findings, Scope, Table
+from aggcast.experiments.findings import Experiment, Findings, ReportTable, Scope
 from aggcast.experiments.rana import PAPER, TREES_SAVED, scenario_of
 from aggcast.sweeps.cells import Cell, Row, combinations
 from aggcast.sweeps.charts import Chart, series
@@ -167,7 +167,7 @@ def _bandwidth_claim(results: Results) -> Claim:
     return claims.foregone(claim, bound if any(map(_is_full, runs)) else _NO_LINK_FULL)
 
 
-def _network_table(networks: Results) -> Table:
+def _network_table(networks: Results) -> ReportTable:
     rows = [
         [
             f"{topology}, {groups} groups",
@@ -178,7 +178,7 @@ def _network_table(networks: Results) -> Table:
         for (topology, groups), runs in networks.split(["topology", "groups"]).items()
     ]
     loads = ["Offered to the worst link, native", "The same, lra"]
-    return Table("lra beside native", ["", *loads, "Delay saved", "Throughput gained"], rows)
+    return ReportTable("lra beside native", ["", *loads, "Delay saved", "Throughput gained"], rows)
 
 
 def _charts(rows: Results, key: str, label: str) -> Iterator[Chart]:

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, get_args
 
 from aggcast.experiments.claims import Claim, Verdict
-from aggcast.experiments.findings import Table
+from aggcast.experiments.findings import ReportTable
 from aggcast.experiments.reproduction import Judged
 
 _VERDICTS = get_args(Verdict)
@@ -105,6 +105,6 @@ def _claim(claim: Claim) -> str:
     )
 
 
-def _figures(table: Table) -> str:
+def _figures(table: ReportTable) -> str:
     rows = ("".join(_text("td", value) for value in row) for row in table.rows)
     return _table("figures", table.columns, rows, table.title)

@@ -21,7 +21,7 @@ _RETRY_INTERVAL = 0.2
 _silent = logging.Logger("aggcast.websockets", logging.CRITICAL)
 
 
-class Place(NamedTuple):
+class ManagedRouter(NamedTuple):
     """A router, and the manager that knows where it is."""
 
     client: Client
@@ -35,7 +35,7 @@ class RouterGoneError(LabError):
 class Attachment:
     """A program's connection to a router. It follows the router through a restart."""
 
-    def __init__(self, place: Place, path: str, query: Mapping[str, object]) -> None:
+    def __init__(self, place: ManagedRouter, path: str, query: Mapping[str, object]) -> None:
         self.router = place.router
         self.missed = 0
         """Items that the router dropped because we read too slowly."""

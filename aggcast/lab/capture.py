@@ -8,7 +8,7 @@ from threading import Event, Lock, Thread
 from typing import Self
 
 from aggcast.lab import pcap
-from aggcast.lab.attachment import Attachment, Place
+from aggcast.lab.attachment import Attachment, ManagedRouter
 from aggcast.lab.client import Client
 from aggcast.lab.errors import LabError
 from topologies.errors import InputError
@@ -46,7 +46,9 @@ class Capture:
         self._sides: list[_Side] = []
         with ExitStack() as undo:
             for router, query in ((a, {"neighbour": b}), (b, {})):
-                self._sides.append(_Side(Attachment(Place(client, router), "/capture", query)))
+                self._sides.append(
+                    _Side(Attachment(ManagedRouter(client, router), "/capture", query))
+                )
                 undo.callback(self._sides[-1].attachment.close, orderly=False)
             try:
                 self._file = undo.enter_context(output.open("wb", buffering=0))

@@ -8,7 +8,7 @@ from typing import Self
 
 import msgpack
 
-from aggcast.lab.attachment import Attachment, Place
+from aggcast.lab.attachment import Attachment, ManagedRouter
 from aggcast.lab.errors import LabError
 from routerd.hosts.formats.udp import MAX_UDP_PAYLOAD
 from topologies.errors import InputError
@@ -25,7 +25,9 @@ _BATCH_SECONDS = 0.002
 class Sender:
     """From `Lab.sender`. Datagrams that are sent before it is closed are not lost by closing."""
 
-    def __init__(self, place: Place, group: str, port: int, rate: str | float | None) -> None:
+    def __init__(
+        self, place: ManagedRouter, group: str, port: int, rate: str | float | None
+    ) -> None:
         self._bytes_per_second = None if rate is None else parse_rate(rate) / 8
         self._attachment = Attachment(place, "/send", _query(group, port))
         self._free_at = 0.0
@@ -65,7 +67,7 @@ class Sender:
 class Receiver:
     """From `Lab.receiver`. Iterating gives payloads until it is closed."""
 
-    def __init__(self, place: Place, group: str, port: int | None) -> None:
+    def __init__(self, place: ManagedRouter, group: str, port: int | None) -> None:
         self._attachment = Attachment(place, "/recv", _query(group, port))
         self._waiting: deque[tuple[int | bytes, int, bytes]] = deque()
 

@@ -13,7 +13,7 @@ from pydantic import BaseModel, TypeAdapter, ValidationError
 
 from aggcast.lab import buffers, switches
 from aggcast.lab import hosts as edge
-from aggcast.lab.attachment import Place
+from aggcast.lab.attachment import ManagedRouter
 from aggcast.lab.capture import Capture
 from aggcast.lab.client import Client, token_from_environment
 from aggcast.lab.errors import LabError
@@ -321,9 +321,9 @@ class Lab:
         """The arguments for `subprocess` that run a command on a router's host."""
         return edge.command_on(self._here(), self._edge_router(router).router, command)
 
-    def _edge_router(self, router: str) -> Place:
+    def _edge_router(self, router: str) -> ManagedRouter:
         topology = self.topology()
-        return Place(self._client, topology.names[topology.edge_index(router)])
+        return ManagedRouter(self._client, topology.names[topology.edge_index(router)])
 
     def _change(
         self,

@@ -115,14 +115,14 @@ class Assignment:
             costs[self.groups[segment]] = np.inf
         return int(costs.argmin())
 
-    def entering_costs(self, batch: "Batch") -> Costs:
+    def entering_costs(self, batch: "SegmentBatch") -> Costs:
         """What each segment of the batch (a row) would add to each usable group (a column)."""
         costs: Costs = batch.weights[:, None] + self._rates[: self.usable]
         costs *= batch.matrix @ self._absent
         costs += batch.weights[:, None] * self._sizes[: self.usable]
         return costs
 
-    def leaving_gains(self, batch: "Batch") -> Costs:
+    def leaving_gains(self, batch: "SegmentBatch") -> Costs:
         """What each segment's group would save without it."""
         own = self.groups[batch.segments]
         alone = self._segments_at[batch.matrix.indices, own.repeat(batch.sizes)] == 1
@@ -130,13 +130,13 @@ class Assignment:
         gains: Costs = batch.weights * self._sizes[own] + (self._rates[own] - batch.weights) * freed
         return gains
 
-    def batches(self, segments: Indexes) -> list["Batch"]:
+    def batches(self, segments: Indexes) -> list["SegmentBatch"]:
         size = max(8, _CELLS_AT_ONCE // self.usable)
         starts = range(0, len(segments), size)
-        return [Batch(self.footprints, segments[start : start + size]) for start in starts]
+        return [SegmentBatch(self.footprints, segments[start : start + size]) for start in starts]
 
 
-class Batch:
+class SegmentBatch:
     """Some segments whose moves are priced together."""
 
     def __init__(self, footprints: Footprints, segments: Indexes) -> None:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from aggcast.pools.assignment import NO_GROUP, Assignment, Batch, Costs, Indexes
+from aggcast.pools.assignment import NO_GROUP, Assignment, Costs, Indexes, SegmentBatch
 
 
 @dataclass
@@ -79,7 +79,7 @@ def anneal(
 
 
 def _offer_moves(
-    assignment: Assignment, batch: Batch, tolerances: Costs, budget: MoveBudget | None
+    assignment: Assignment, batch: SegmentBatch, tolerances: Costs, budget: MoveBudget | None
 ) -> None:
     targets, changes = _best_moves(assignment, batch, budget)
     taken = changes < tolerances[batch.segments]
@@ -102,7 +102,7 @@ def _offer_moves(
 
 
 def _best_moves(
-    assignment: Assignment, batch: Batch, budget: MoveBudget | None
+    assignment: Assignment, batch: SegmentBatch, budget: MoveBudget | None
 ) -> tuple[Indexes, Costs]:
     """Each segment's cheapest other group, and what the cost would rise by."""
     own = assignment.groups[batch.segments]

@@ -20,7 +20,7 @@ _CONNECT_SECONDS = 10
 _QUEUED_PER_THREAD = 2
 
 
-class Place(NamedTuple):
+class Executor(NamedTuple):
     """Somewhere to run cells: this machine, or a cluster."""
 
     submit: Callable[[bytes], Future[Outcome]]
@@ -40,16 +40,16 @@ def check_place(jobs: int | None, scheduler: str | None) -> None:
 
 
 @contextmanager
-def here(jobs: int | None) -> Iterator[Place]:
+def here(jobs: int | None) -> Iterator[Executor]:
     count = jobs or processors()
     with ThreadPoolExecutor(count) as threads, closing(Workers()) as workers:
-        yield Place(
+        yield Executor(
             lambda order: threads.submit(workers.run, order), lambda live: 1 if live else count
         )
 
 
 @contextmanager
-def cluster(address: str) -> Iterator[Place]:
+def cluster(address: str) -> Iterator[Executor]:
     """Dask gives a lost worker's cells to another. Live cells take turns on each machine."""
     dask = import_module("distributed")
     try:  # a client that fails on its address takes many seconds to close
@@ -71,7 +71,7 @@ def cluster(address: str) -> Iterator[Place]:
     with client:
         if not client.nthreads():
             notify(f"the scheduler at {address} has no workers yet; waiting for one")
-        yield Place(partial(client.get_executor(pure=False).submit, run_under_dask), room)
+        yield Executor(partial(client.get_executor(pure=False).submit, run_under_dask), room)
 
 
 def lost_cluster() -> LabError:

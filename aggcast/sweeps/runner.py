@@ -9,7 +9,7 @@ from pathlib import Path
 
 from aggcast.sweeps.cells import Cell, Outcome, Row
 from aggcast.sweeps.journal import Journal
-from aggcast.sweeps.places import Place, check_place, cluster, here, lost_cluster
+from aggcast.sweeps.places import Executor, check_place, cluster, here, lost_cluster
 from aggcast.sweeps.versions import MUST_AGREE, versions
 
 _RECOUNT_SECONDS = 5.0
@@ -81,7 +81,7 @@ def overloaded(row: Row) -> bool:
 
 
 def _measure(
-    cells: Mapping[str, Cell], place: Place, used: Mapping[str, str]
+    cells: Mapping[str, Cell], place: Executor, used: Mapping[str, str]
 ) -> Iterator[tuple[str, Outcome]]:
     wanted = {name: used[name] for name in MUST_AGREE}
     for live in (False, True):

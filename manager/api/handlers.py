@@ -14,7 +14,7 @@ from manager.api.service import Service
 from manager.api.tracing import trace
 from manager.controller import RefusedError
 from manager.dump import dump_tables
-from manager.live.changes import Batch, GroupChange
+from manager.live.changes import ChangeBatch, GroupChange
 from manager.live.delivery import Delivery
 from manager.live.fleet import Pair, RemoteRouter
 from manager.report import Report
@@ -168,7 +168,7 @@ class Handlers:
         await self._confirm_or_refuse(batch)
         return await self.group(group)
 
-    async def _confirm_or_refuse(self, batch: Batch) -> None:
+    async def _confirm_or_refuse(self, batch: ChangeBatch) -> None:
         await self._service.confirm(batch)
         for reason in batch.refusals.values():
             raise RefusedError(reason)

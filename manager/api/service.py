@@ -9,7 +9,7 @@ from dataclasses import asdict, replace
 from prometheus_client import Histogram
 
 from manager.api.models import LinkChange
-from manager.live.changes import Batch, GroupChange, check_count, check_size
+from manager.live.changes import ChangeBatch, GroupChange, check_count, check_size
 from manager.live.core import Manager
 from manager.live.errors import ManagerError
 from manager.live.fleet import LinkState, Pair, RemoteRouter, Replies, tables_from
@@ -101,7 +101,7 @@ class Service:
             del self._waiters[future]
         return future.done()
 
-    async def change(self, changes: Sequence[GroupChange]) -> Batch:
+    async def change(self, changes: Sequence[GroupChange]) -> ChangeBatch:
         """Make changes durable, all or none, and place them. Call it holding `writing`."""
         configured = self.manager.membership.configured
         for _, group in changes:
@@ -126,7 +126,7 @@ class Service:
         self.check_not_halted()
         return batch
 
-    async def confirm(self, batch: Batch | None = None) -> None:
+    async def confirm(self, batch: ChangeBatch | None = None) -> None:
         """Wait until the routers hold a batch, or everything that has been placed so far."""
         awaited = batch or self.manager.changes.add(())
         manager = self.manager

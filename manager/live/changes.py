@@ -34,7 +34,7 @@ Change = GroupChange | HostChange
 
 
 @dataclass(eq=False)
-class Batch:
+class ChangeBatch:
     """Changes that were asked for together."""
 
     changes: deque[Change]
@@ -55,21 +55,21 @@ class ChangeQueue:
     def __init__(self, controller: Controller, membership: Membership) -> None:
         self._controller = controller
         self._membership = membership
-        self._batches: deque[Batch] = deque()
-        self._latest: tuple[Batch, Change] | None = None
+        self._batches: deque[ChangeBatch] = deque()
+        self._latest: tuple[ChangeBatch, Change] | None = None
         """The batch of the latest change, and what would undo that change."""
         self._raised = False
         self._tried: Group | None = None
         """What the latest change made of its group."""
-        self.on_change: Callable[[Batch, int, Group | None, Group | None], None] = _ignore
+        self.on_change: Callable[[ChangeBatch, int, Group | None, Group | None], None] = _ignore
         """Is told the batch, the address, and the group before and after."""
 
     def __bool__(self) -> bool:
         return bool(self._batches)
 
-    def add(self, changes: Iterable[Change], may_refuse: bool = True) -> Batch:
+    def add(self, changes: Iterable[Change], may_refuse: bool = True) -> ChangeBatch:
         queued = deque(changes)
-        self._batches.append(Batch(queued, may_refuse, single=len(queued) == 1))
+        self._batches.append(ChangeBatch(queued, may_refuse, single=len(queued) == 1))
         return self._batches[-1]
 
     def apply_some(self, ticket: int) -> bool:
@@ -123,7 +123,7 @@ class ChangeQueue:
             batch.ticket = ticket
         return changed
 
-    def _apply(self, batch: Batch, change: Change) -> None:
+    def _apply(self, batch: ChangeBatch, change: Change) -> None:
         address, controller = change.address, self._controller
         self._latest = batch, self._record(change)
         old, new = controller.groups.get(address), self._membership.group(address)
@@ -157,7 +157,7 @@ class ChangeQueue:
         return GroupChange(change.address, before)
 
 
-def _ignore(batch: Batch, address: int, old: Group | None, new: Group | None) -> None:
+def _ignore(batch: ChangeBatch, address: int, old: Group | None, new: Group | None) -> None:
     """Until traffic runs, nobody follows the changes."""
 
 

@@ -13,7 +13,7 @@ from random import Random
 
 from manager.controller import Controller
 from manager.live.background import Background
-from manager.live.changes import Batch, ChangeQueue
+from manager.live.changes import ChangeBatch, ChangeQueue
 from manager.live.errors import ErrorLog
 from manager.live.expected import Expectations
 from manager.live.fleet import Fleet, RemoteRouter, Replies
@@ -117,7 +117,7 @@ class Manager:
             fleet.endpoint.deadline,
         )
 
-    def confirmed(self, batch: Batch) -> bool:
+    def confirmed(self, batch: ChangeBatch) -> bool:
         """Whether the routers have carried out a batch of changes."""
         if batch.ticket is None or not self.steady:
             return False
@@ -178,7 +178,9 @@ class Manager:
         self.gathering = self._must_rebuild = True
         self._more_to_do = taken_back
 
-    def _on_change(self, batch: Batch, address: int, old: Group | None, new: Group | None) -> None:
+    def _on_change(
+        self, batch: ChangeBatch, address: int, old: Group | None, new: Group | None
+    ) -> None:
         self.errors.unresolved = False
         if batch.single:
             self.reconciler.backlog.urgent.add(address)

@@ -13,7 +13,7 @@ from math import ceil
 from typing import NamedTuple
 
 from manager.controller import Controller
-from manager.live.changes import Batch
+from manager.live.changes import ChangeBatch
 from manager.live.fleet import Fleet, Replies
 from routerd.control import messages as m
 from routerd.data.sink import FOLDED
@@ -77,7 +77,7 @@ class Expectations:
         self.churned = False
         self._joins: dict[tuple[int, int], list[_Join]] = {}
         """By group and source. Members of a group that is not here are owed every packet."""
-        self._unconfirmed: deque[tuple[Batch, int, int, _Join]] = deque()
+        self._unconfirmed: deque[tuple[ChangeBatch, int, int, _Join]] = deque()
         self._new_leaves: list[_Leave] = []
         self._unasked: defaultdict[int, _Questions] = defaultdict(dict)
         self._answered: list[tuple[int, _Questions, Replies]] = []
@@ -91,7 +91,9 @@ class Expectations:
         """`Routes.reachable`, for each partition that is not yet mended."""
         self._polled_at: float | None = None
 
-    def follow(self, batch: Batch, address: int, old: Group | None, new: Group | None) -> None:
+    def follow(
+        self, batch: ChangeBatch, address: int, old: Group | None, new: Group | None
+    ) -> None:
         """A batch has changed a group."""
         self.churned = True
         before, after = (old.sources if old else ()), (new.sources if new else ())
@@ -118,7 +120,7 @@ class Expectations:
             for join in joins if source == router else ():
                 join.first = 0
 
-    def poll(self, now: float, confirmed: Callable[[Batch], bool], repaired: bool) -> None:
+    def poll(self, now: float, confirmed: Callable[[ChangeBatch], bool], repaired: bool) -> None:
         self._follow_partitions(now, repaired)
         while self._new_leaves:
             self._new_leaves.pop().asked_at = now

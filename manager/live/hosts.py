@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable
 from itertools import islice
 from typing import NamedTuple
 
-from manager.live.changes import Batch, ChangeQueue, HostChange
+from manager.live.changes import ChangeBatch, ChangeQueue, HostChange
 from manager.live.fleet import Fleet, RemoteRouter
 from manager.live.membership import Membership
 from routerd.control import messages as m
@@ -36,8 +36,8 @@ class HostRequests:
         self._claims: list[set[_Claim]] = [set() for _ in fleet.routers]
         self._waiting: dict[_Claim, int | None] = {}
         """The claims that began or ended, each with the request to answer, if there is one."""
-        self._queued: Batch | None = None
-        self._answers: deque[tuple[Batch, int, int]] = deque()
+        self._queued: ChangeBatch | None = None
+        self._answers: deque[tuple[ChangeBatch, int, int]] = deque()
 
     def __bool__(self) -> bool:
         return bool(self._waiting)
@@ -84,7 +84,7 @@ class HostRequests:
             if request is not None:
                 self._answers.append((self._queued, claim.router, request))
 
-    def answer(self, confirmed: Callable[[Batch], bool]) -> None:
+    def answer(self, confirmed: Callable[[ChangeBatch], bool]) -> None:
         while self._answers and confirmed(self._answers[0][0]):
             batch, router, request = self._answers.popleft()
             reason = next(iter(batch.refusals.values()), None)

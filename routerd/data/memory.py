@@ -10,7 +10,7 @@ from routerd.data.sink import Sink
 from routerd.tables import Tables, Watcher
 
 
-class Delivery(NamedTuple):
+class DeliveredPacket(NamedTuple):
     group: int
     source: int
     payload: bytes
@@ -19,7 +19,7 @@ class Delivery(NamedTuple):
 class Outcome(NamedTuple):
     copies: list[tuple[int, bytes]]
     """`(neighbour, packet)`. Whether there is such a link is the caller's to say."""
-    deliveries: list[Delivery]
+    deliveries: list[DeliveredPacket]
 
 
 class MemoryForwarder(Watcher):
@@ -61,4 +61,4 @@ class MemoryForwarder(Watcher):
         self._outcome.copies.extend((neighbour, packet) for packet in batch.split())
 
     def _deliver(self, group: int, source: int, payload: bytes) -> None:
-        self._outcome.deliveries.append(Delivery(group, source, payload))
+        self._outcome.deliveries.append(DeliveredPacket(group, source, payload))

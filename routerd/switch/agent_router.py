@@ -13,7 +13,7 @@ from random import Random
 from routerd.control import messages as m
 from routerd.control.endpoint import MANAGER, Datagram
 from routerd.control.signalling import Outgoing
-from routerd.router import PacketPath, Router
+from routerd.router import ControlPlane, PacketPath
 from routerd.settings import Address
 from routerd.switch import pipeline
 from routerd.switch.bridge import Bridge
@@ -27,8 +27,8 @@ _HOP_BY_HOP = Match(Table.NOTES, 0)
 log = logging.getLogger(__name__)
 
 
-class AgentRouter(Router):
-    """A `Router` whose tables are held by a bridge."""
+class AgentRouter(ControlPlane):
+    """A `ControlPlane` whose tables are held by a bridge."""
 
     def __init__(
         self,

@@ -8,7 +8,7 @@ import pytest
 from routerd.control import messages as m
 from routerd.control.endpoint import MANAGER, Endpoint
 from routerd.control.probing import ANY_TRAFFIC
-from routerd.router import Router
+from routerd.router import ControlPlane
 from routerd.settings import LinkSettings, Stream
 from routerd.tables import Entry, Tables
 
@@ -20,7 +20,7 @@ ENTRY = Entry((), deliver=True)
 class Rig:
     def __init__(self):
         self.packets = Mock(port=1, backlog=float, measuring=bool)
-        self.router = Router("a", Tables(capacity=2), self.packets, SECRET, Random(0))
+        self.router = ControlPlane("a", Tables(capacity=2), self.packets, SECRET, Random(0))
         self.elsewhere = []
         """The addresses of datagrams that were not for the manager."""
         self._rng, self._now = Random(1), 0.0

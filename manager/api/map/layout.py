@@ -25,7 +25,7 @@ Points = NDArray[np.complex128]
 """x + iy, with y downwards."""
 
 
-class Place(NamedTuple):
+class Position(NamedTuple):
     """x and y are from 0 to 1, on one scale."""
 
     x: float
@@ -34,7 +34,7 @@ class Place(NamedTuple):
     """For an attached router, whose x and y are its core's: the angle at which it hangs."""
 
 
-def lay_out(topology: Topology) -> list[Place]:
+def lay_out(topology: Topology) -> list[Position]:
     neighbours: list[list[int]] = [[] for _ in topology.routers]
     for link in topology.links:
         neighbours[link.a].append(link.b)
@@ -50,7 +50,7 @@ def lay_out(topology: Topology) -> list[Place]:
     links = [(rows[k.a], rows[k.b]) for k in topology.links if k.a in rows and k.b in rows]
     points = _points([topology.routers[i] for i in own], links).tolist()
     places = {
-        i: Place(round(p.real, 5), round(p.imag, 5)) for i, p in zip(own, points, strict=True)
+        i: Position(round(p.real, 5), round(p.imag, 5)) for i, p in zip(own, points, strict=True)
     }
     for edge, core in cores.items():
         taken = [_bearing(places[core], places[n]) for n in neighbours[core] if n in places]
@@ -144,7 +144,7 @@ def _normalised(points: Points) -> Points:
     return points / (float(max(points.real.max(), points.imag.max())) or 1.0)
 
 
-def _bearing(origin: Place, to: Place) -> float:
+def _bearing(origin: Position, to: Position) -> float:
     return atan2(to.y - origin.y, to.x - origin.x) if to.beside is None else to.beside
 
 

@@ -50,7 +50,7 @@ class View(BaseModel, frozen=True):
     free_address: str
 
 
-class Row(NamedTuple):
+class EntryRow(NamedTuple):
     router: str
     label: int
     deliver: bool
@@ -58,7 +58,7 @@ class Row(NamedTuple):
 
 
 class PickedGroup(GroupDetail, frozen=True):
-    rows: list[Row]
+    rows: list[EntryRow]
     """What each of its `entries` does."""
 
 
@@ -97,7 +97,9 @@ class MapView:
         detail = await self._handlers.group(group)
         topology, labels = self._service.topology, self._controller.state.labels
         rows = [
-            Row(router, label, entry.deliver, [(topology.names[r], k) for r, k in entry.branches])
+            EntryRow(
+                router, label, entry.deliver, [(topology.names[r], k) for r, k in entry.branches]
+            )
             for router, label in detail.entries
             if (entry := labels[topology.index(router)].get(label))
         ]

@@ -13,7 +13,7 @@ from unittest.mock import patch
 from manager.live.core import Manager
 from routerd.control.endpoint import MANAGER
 from routerd.data.memory import MemoryForwarder
-from routerd.router import Router
+from routerd.router import ControlPlane
 from routerd.settings import StreamReport
 from routerd.tables import Tables, Watcher
 
@@ -76,7 +76,9 @@ class Node(Watcher):
         self.links = {}
         limits = capacity, world.topology.routers[index].capacity
         self.capacity = min((limit for limit in limits if limit is not None), default=inf)
-        self.router = Router(world.topology.names[index], self.tables, self, SECRET, world.fork())
+        self.router = ControlPlane(
+            world.topology.names[index], self.tables, self, SECRET, world.fork()
+        )
         self.router.control_port = next(world.ports)
         self.router.endpoint.expect(MANAGER, MANAGER_ADDRESS)
         self.process = Process(world, self.router, ("router", self.router.control_port))
