@@ -20,6 +20,7 @@ _GROUPED = re.compile(
     r"([-+]?[1-9][0-9]{0,2}([.,_' ])[0-9]{3}(?:\2[0-9]{3})*)(?:(?!\2)[.,]([0-9]+))?"
 )
 _TWO_READINGS = re.compile(r"[-+]?[1-9][0-9]{0,2},[0-9]{3}")
+_POINTED_THOUSANDS = re.compile(r"[1-9][0-9]{0,2}\.000")
 _BARE = re.compile(r"[-+−\d.,_'\u2019 ]++(?:[eE][-+]?[0-9]+)?")
 _LONGEST = 400
 MAX_COUNT = 2**32 - 1
@@ -70,6 +71,9 @@ def parse_number(text: str | float, what: str = "number") -> float:
 def parse_count(text: str | int, what: str = "count") -> int:
     """A whole number, from `1000` or `1k`."""
     value = _scaled(text, _COUNT_UNITS, what, "1 or 1000")
+    if _POINTED_THOUSANDS.fullmatch(unicodedata.normalize("NFKC", str(text)).strip()):
+        readings = f"{value:.0f} or {value:.0f}000"
+        raise AmbiguousNumberError(f"{quoted(text)} could be {readings}; write one of those")
     if value < 0 or not value.is_integer():
         raise InputError(f"{what} must be a whole number, 0 or more, not {quoted(text)}")
     if value > MAX_COUNT:

@@ -163,6 +163,9 @@ def _values(text: str, read: Callable[[str], Any]) -> Sequence[Any]:
         if int(ends[1]) > int(ends[2]):
             raise InputError(f"{text} must run upwards")
         return range(int(ends[1]), int(ends[2]) + 1)[: MAX_CELLS + 1]
+    if whole and re.fullmatch("[0-9]+ *- *[0-9]+", text):
+        every = text.replace("-", "..")
+        raise InputError(f"{quoted(text)} is no number; write a list, or {every} for all of them")
     if whole and "," in text:
         raise InputError(
             f"{quoted(text)} has a comma; write a list as [100, 200], and 1000 plainly"

@@ -96,8 +96,16 @@ def test_cml_conditioning_counts_only_if_enabled(tmp_path, enabled):
     assert (topology.names, topology.links[0].impairment) == (("A", "B", "C"), expected)
 
 
-def test_cml_says_that_it_reads_no_configuration(tmp_path):
-    configured, notices = "  - id: n3\n    configuration: |\n      ip ospf cost 10\n", []
+@pytest.mark.parametrize(
+    "configuration",
+    [
+        "|\n      ip ospf cost 10",
+        '[{name: ios_config.txt, content: "interface Gi0/0\\n isis metric 20\\n!"}]',
+        '"router ospf 1\\n area 0\\n  interface Gi0/0/0/0\\n   cost 30"',
+    ],
+)
+def test_cml_says_that_it_reads_no_configuration(tmp_path, configuration):
+    configured, notices = f"  - id: n3\n    configuration: {configuration}\n", []
     load(tmp_path, TRIANGLES["cml.yaml"] + configured, notices=notices)
     assert "did not read the costs" in notices[0]
 

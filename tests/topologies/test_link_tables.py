@@ -59,6 +59,8 @@ def test_a_header_never_becomes_a_link(tmp_path, header, delimiter):
         "source,target\nR1:Gi0/0,R2:Gi0/0\nR2:Gi0/1,R3:Gi0/0\n",
         "source,target\nR1 GigabitEthernet0/0/1,R2 xe-0/0/0\nR2 (Te1/1),R3[eth1]\n",
         "source,target\nR1:eth1,R2\nR2:swp2,R3\n",
+        "source,target\nR1#Gi0/0,R2@Gi0/0\nGi0/1@R2,eth0@R3\n",
+        "side_a_device,side_a_name,side_b_device,side_b_name\nR1,e1,R2,e1\nR2,e2,R3,e1\n",
         "R1:1 R2:1\nR2:2 R3:uplink\n",
         "R1/1 R2/1\nR2/2 R3/1\n",
         "link,a,b\nL1,R1,R2\nL2,R2,R3\n",
@@ -90,6 +92,7 @@ def test_the_routers_are_found_among_other_columns_and_ports(tmp_path, text):
         ("1,2.0\n2,3.0\n3E+00,\uff11\n", "1 2.0 3.0"),
         ("1.1,1.10\n1.10,1.2\n", "1.1 1.10 1.2"),
         ("hub 1\nhub 2\n", "hub 1 2"),
+        ("north east\nnorth west\nsouth east\n", "north east west south"),
         ("3 2\nA B\nB C\n", "A B C"),
         ("3 3\n0 1 5\n1 2 7\n2 0 9\n", "0 1 2"),
         ("1 2 1\n2 3 1\n3 4 1\n4 1 1\n", "1 2 3 4"),
@@ -111,6 +114,10 @@ def test_what_only_resembles_a_header_or_a_port_stays(tmp_path, text, names):
         ("Alku,Loppu\nR1,R2\nR2,R3\n", "line 1: .*could be a title, a header or a link"),
         ("Alku,Loppu\nOslo,Bern\nBern,Rome\n", "line 1: .*could be a title, a header or a link"),
         ("New York Boston\nReno Denver\nDenver Seattle\n", "line 1: .*quote a name"),
+        ("new york chicago\ndenver reno\nreno boston\n", "line 1: .*quote a name"),
+        ("r1,cisco\nr2,juniper\nr3,cisco\n", "may be no edge list"),
+        ("R1 Gi0/0\nR2 Gi0/1\n", "may be no edge list"),
+        ("San Jose 5\nNew York 7\n", "may be no edge list"),
         ("nodes 3\nlinks 2\nA B\nB C\n", "line 1: .*looks like a keyword"),
         ("router A\nrouter B\n", "line 1: .*looks like a keyword"),
         ("from,to,cost,\nA,B,1,5\n", "line 2: has more values"),
@@ -244,3 +251,18 @@ def test_what_networkx_writes_is_read_right_or_refused(tmp_path):
         for lines in (nx.generate_adjlist(graph), both_ways, matrix, [str(len(graph)), *matrix]):
             with pytest.raises(InputError):
                 links_of(lines)
+
+
+@pytest.mark.parametrize(
+    ("rows", "notice"),
+    [
+        ("Oslo,Rome,1\nOslo.,Bern,1\nRome,Bern,1", 'line 3: took "Oslo." and "Oslo" for two'),
+        ("New York,Rome,1\nRome,New-York,1", 'line 3: took "New-York" and "New York" for two'),
+        ("Oslo,Rome,1\nRome,Bern,n/a", 'line 3: took a missing delay for 0: "n/a"'),
+        ("10.1.11.1,10.11.1.1,1\n10.11.1.1,r1-11,\nr1-11,r11-1,-", None),
+    ],
+)
+def test_a_likely_typing_mistake_or_a_missing_value_is_noticed(tmp_path, rows, notice):
+    notices = []
+    load(tmp_path, f"source,target,delay_ms\n{rows}\n", notices=notices)
+    assert [notice in each for each in notices] == ([True] if notice else [])

@@ -58,7 +58,8 @@ _PARSERS: dict[str, Callable[[str], Any]] = {
     "bandwidth": lambda text: read_rate(spell_out_bytes(text)),
     "queue": parse_count,
 }
-_UNKNOWN = ("", "none", "null", "nan", "n/a", "na", "-", "–", "?", "unknown")
+_NOT_KNOWN = ("null", "nan", "n/a", "na", "?", "unknown")
+_UNKNOWN = ("", "none", "-", "–", *_NOT_KNOWN)
 _UNLIMITED = ("unlimited", "inf", "infinite", "infinity", "∞")
 
 
@@ -117,6 +118,8 @@ class Attributes:
             for key, text in attributes.items()
             if (meaning := link_meaning(key)) and text.strip().lower() not in _UNKNOWN
         ]
+        if self._strict and len(found) < len(attributes):
+            self._notice_unknown(attributes, line)
         values = {
             field: _Value(key, text, unit)
             for (field, _, unit), key, text in sorted(found, reverse=True)
@@ -124,6 +127,14 @@ class Attributes:
         if len(found) > len(values):
             self._notice_rivals([key for _, key, _ in found], values, line)
         self._links.append((LinkRecord(a, b, line, directed=directed), values))
+
+    def _notice_unknown(self, attributes: Mapping[str, str], line: int | None) -> None:
+        """A link's cost has a notice of its own."""
+        for key, text in attributes.items():
+            meaning = link_meaning(key)
+            if meaning and meaning[0] in _UNITS and text.strip().lower() in _NOT_KNOWN:
+                result = "no limit" if meaning[0] == "bandwidth" else "0"
+                self._notice(f"took a missing {meaning[0]} for {result}", f": {quoted(text)}", line)
 
     def _notice_rivals(self, keys: list[str], values: dict[str, _Value], line: int | None) -> None:
         for key in keys:

@@ -12,7 +12,7 @@ _CONDITIONING = {
     "jitter": "jitter_ms",
     "loss": "loss_%",
 }
-_CONFIGURED_COST = re.compile(r"(?m)^\s*(ip |ipv6 |isis )(ospf cost|metric) [0-9]")
+_CONFIGURED_COST = re.compile(r"(?m)^[ \t]*(?:[a-z0-9]+ ){0,2}(?:cost|metric) [0-9]")
 
 
 def recognises(root: Node) -> bool:
@@ -42,5 +42,12 @@ def read_tree(root: Node, builder: Builder) -> None:
             values = {}
         attributes.add_edge(a, b, values, link.line, directed=False)
     attributes.finish()
-    if _CONFIGURED_COST.search(source.text):
+    if any(map(_has_costs, nodes.items())):
         source.notice("did not read the costs in the nodes' configurations, so every link costs 1")
+
+
+def _has_costs(node: Node) -> bool:
+    """A configuration is a text, or a list of files."""
+    configuration = node.get("configuration")
+    files = configuration.items() if configuration else []
+    return any(_CONFIGURED_COST.search(f.text_at() or f.text_at("content")) for f in files)

@@ -87,6 +87,7 @@ def _words(title: str) -> list[str]:
     """The words of a title, with or without spaces between them. None, if one is unknown."""
     key = column_key(title[:100])
     words = _WORD.findall(key)
-    if "".join(words) != key.replace("_", "") or any(len(word) == 1 for word in words[1:-1]):
+    stray_letter = any(len(word) == 1 and f"_{word}_" not in key for word in words[1:-1])
+    if "".join(words) != key.replace("_", "") or stray_letter:
         return []
     return words if sum(len(word) == 1 for word in words) <= 1 else []

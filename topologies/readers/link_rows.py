@@ -23,6 +23,8 @@ _NUMBER = re.compile(r"[-+]?[\d.,\uff0e]*\d(?:\s\d{3})*(?:[.,]\d*)?(?:[eE][-+]?[
 _WHOLE_NUMBER = re.compile(r"[0-9]+\.0+|[0-9](\.[0-9]+)?e\+[0-9]{1,2}")
 """As a spreadsheet or pandas writes one from a column of floats."""
 _PERHAPS_MISSING = ("n/a", "nan", "null", "none", "unknown", "tbd", "inf", "?")
+_STRAY_MARKS = re.compile(r"^[\W_]++|(?<![\W_])[\W_]++$|(?<=[^\W\d])[-_. ](?=\w)")
+"""What tells `New-York.` from `New York`, but not `1.11` from `11.1`."""
 _ARROW = re.compile(r" (?:--?|<?--?>|[–→↔]) ")
 
 
@@ -110,6 +112,7 @@ class _Routers:
         self._source = builder.source
         self._by_cell: dict[str, str] = {}
         self._by_key: dict[str, str] = {}
+        self._by_letters: dict[str, str] = {}
 
     def name(self, cell: str, line: int) -> str:
         if cell not in self._by_cell:
@@ -138,4 +141,7 @@ class _Routers:
             self._source.notice_once("spelling", f"took {quoted(typed)} for {quoted(name)}", line)
         elif key in _PERHAPS_MISSING:
             self._source.notice(f"took {quoted(name)} for a router, not for a missing value", line)
+        elif (alike := self._by_letters.setdefault(_STRAY_MARKS.sub("", key), name)) != name:
+            notice = f"took {quoted(name)} and {quoted(alike)} for two routers"
+            self._source.notice_once("alike", notice, line)
         return name

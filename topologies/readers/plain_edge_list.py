@@ -24,6 +24,7 @@ from topologies.readers.link_rows import (
     split_rows,
     split_words,
 )
+from topologies.readers.ports import is_port
 from topologies.readers.source import Source
 from topologies.readers.table import Header
 
@@ -59,6 +60,7 @@ def read(builder: Builder) -> tuple[Header, list[Cells]] | None:
     _check_keywords(links, source)
     _check_columns(body, source)
     _check_first_row(links, source)
+    _check_pairs(links, source)
     if max(widths) > 3:
         source.notice("took column 3 as the cost and ignored the rest; a header can name them")
     add_links(builder, links)
@@ -191,12 +193,14 @@ def _check_preamble(
     """Above the links may stand a title, and the counts of routers and links."""
     source = builder.source
     routers = {name.casefold() for link in links for name in (link.a, link.b)}
+    all_lower = all(_is_word(name) and name.islower() for k in links for name in (k.a, k.b))
     counts: list[int] = []
     for line, cells in preamble:
         text = " ".join(cells)
         words = {word.casefold() for word in (*cells, *re.split(r"[\s,;|]+", text))}
         mentions_router = words & routers - {"a"} or cells[0].casefold() in routers
-        could_be_names = delimiter == " " and len(cells) > 2 and not re.search(r"(^| )[a-z]", text)
+        like_routers = not re.search(r"(^| )[a-z]", text) or (all_lower and text.islower())
+        could_be_names = delimiter == " " and len(cells) > 2 and like_routers
         if _are_counts(cells):
             counts += map(int, cells)
             if len(cells) == 2:
@@ -259,7 +263,7 @@ def _check_first_row(links: list[LinkRow], source: Source) -> None:
     if any(end.casefold() in link for link in rest for end in ends):
         return
     unlike = not set(map(_shape, ends)) & set(map(_shape, others))
-    words = all(len(end) > 1 and not re.search("[0-9]", end) for end in ends)
+    words = all(map(_is_word, ends))
     only_island = len(rest) > 1 and (_connected(rest) or len(others) == 2 * len(rest))
     if unlike or any(map(is_title_word, ends)) or (words and only_island):
         raise source.error(
@@ -267,6 +271,19 @@ def _check_first_row(links: list[LinkRow], source: Source) -> None:
             ' start a title with #, and put the header "source,target" above the first link',
             first.line,
         )
+
+
+def _check_pairs(links: list[LinkRow], source: Source) -> None:
+    """Refuse rows such as `r1 cisco`, which give each router a property and make no network."""
+    firsts, seconds = {link.a for link in links}, {link.b for link in links}
+    properties = all(_is_word(name) or is_port(name) for name in seconds)
+    if properties and firsts.isdisjoint(seconds) and not _connected((k.a, k.b) for k in links):
+        message = "its two columns share no name and make no connected network"
+        raise source.error(f"may be no edge list, as {message}; if it is one, {_NAME_THE_ENDS}")
+
+
+def _is_word(name: str) -> bool:
+    return len(name) > 1 and not re.search("[0-9]", name)
 
 
 def _shape(name: str) -> tuple[bool, bool, bool]:

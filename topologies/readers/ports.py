@@ -11,16 +11,22 @@ _KINDS = (
 _NUMBERS = r"[- ]?[0-9]+(?:[-/:.s][0-9]+)*+"
 _CERTAIN = re.compile(
     rf"""(.+?)(?:
-        \s*:\s*(?:(?:{_KINDS}|e){_NUMBERS}|[a-z-]*[0-9]+(?:/[a-z]?[0-9]+)+[.:0-9]*)
+        \s*[:#@]\s*(?:(?:{_KINDS}|e){_NUMBERS}|[a-z-]*[0-9]+(?:/[a-z]?[0-9]+)+[.:0-9]*)
         | (?:\s+[-/]\s+|[-_./\s]\s*)(?:{_KINDS}|[efgs])[- ]?[0-9]+(?:/[0-9]+)+[.:0-9]*
         | \s*[(\[](?:{_KINDS}|[efgs]){_NUMBERS}[)\]]
     )""",
     re.IGNORECASE | re.VERBOSE,
 )
+_PORT = re.compile(rf"(?:{_KINDS}|e){_NUMBERS}", re.IGNORECASE)
+_PORT_FIRST = re.compile(rf"{_PORT.pattern}\s*@\s*(.+)", re.IGNORECASE)
 _POSSIBLE = re.compile(
     rf"([^:]+?)\s*(?::[^:]+|/[0-9]+)|(.+?)[-_./\s]\s*(?:{_KINDS}|port|[efgps]){_NUMBERS}",
     re.IGNORECASE,
 )
+
+
+def is_port(text: str) -> bool:
+    return bool(_PORT.fullmatch(text[:300]))
 
 
 def without_ports(links: Sequence[tuple[str, str]]) -> dict[str, str]:
@@ -31,7 +37,11 @@ def without_ports(links: Sequence[tuple[str, str]]) -> dict[str, str]:
     port is, and the links meet at routers only once the ports are gone.
     """
     ends = dict.fromkeys(end for link in links for end in link if len(end) <= 300)
-    routers = {end: match[1] for end in ends if (match := _CERTAIN.fullmatch(end))}
+    routers = {
+        end: match[1]
+        for end in ends
+        if (match := _PORT_FIRST.fullmatch(end) or _CERTAIN.fullmatch(end))
+    }
     possible = {}
     for end in ends.keys() - routers.keys():
         if not (match := _POSSIBLE.fullmatch(end)):

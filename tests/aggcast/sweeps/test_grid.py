@@ -107,6 +107,8 @@ def test_files_are_found_beside_the_sweep_and_their_content_is_in_the_key(tmp_pa
         (HEAD + "capacity: [1, -1]", "line 4: capacity: it must be a whole number"),
         (HEAD + "capacity: 1, 2", "write a list as"),
         (HEAD + "capacity: [[1]]", "a flat list"),
+        (HEAD + "capacity: [1.000, 2.000]", '"1.000" could be 1 or 1000'),
+        (HEAD + "seed: 1-5", "write a list, or 1..5"),
         (HEAD + "seed: []", "empty list"),
         (HEAD + "seed: 5..1", "must run upwards"),
         (HEAD + "seed: 0..999999999999", "over 100,000 values"),
