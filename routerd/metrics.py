@@ -39,6 +39,8 @@ def control_metrics(prefix: str, endpoint: Endpoint) -> Iterator[Metric]:
 
 
 class RouterCollector(Collector):
+    """Reads a router's tables and counters when Prometheus scrapes it."""
+
     def __init__(self, router: ControlPlane, packets: DataPlane, edge: Edge) -> None:
         self._router = router
         self._packets = packets

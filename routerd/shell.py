@@ -31,6 +31,8 @@ class StartError(Exception):
 
 
 class Core(Protocol):
+    """Protocol logic with no I/O, which a `ControlSocket` feeds with datagrams and the time."""
+
     @property
     def deadline(self) -> float: ...
     def receive(self, datagram: bytes, address: Address, now: float) -> None: ...

@@ -19,6 +19,8 @@ Branches = tuple[Branch, ...]
 
 
 class Entry(NamedTuple):
+    """A row of the label table: where to send copies, and whether to deliver here."""
+
     branches: Branches
     deliver: bool = False
     direct: bool = False
@@ -28,6 +30,8 @@ class Entry(NamedTuple):
 
 
 class Ingress(NamedTuple):
+    """Where a source's router sends the packets of one group."""
+
     branches: Branches
     rate: float | None = None
     """Bits per second of probe traffic: None for the stream's own rate, 0 for no probes."""
@@ -51,6 +55,8 @@ class Watcher:
 
 
 class Tables:
+    """One router's next hops, label entries and edge entries."""
+
     def __init__(self, index: int = 0, capacity: int | None = None) -> None:
         self.index = index
         self.capacity = capacity

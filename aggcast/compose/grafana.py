@@ -21,6 +21,8 @@ _OPTIONS: dict[str, dict[str, Any]] = {
 
 @dataclass(frozen=True)
 class Panel:
+    """One graph or figure on a dashboard."""
+
     title: str
     description: str
     queries: Mapping[str, str]

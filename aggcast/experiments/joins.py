@@ -14,6 +14,8 @@ _GROUP, _LABEL = 0xE8010001, 1
 
 
 class Attempt(NamedTuple):
+    """What one member's join found on its way toward the source."""
+
     paths: int
     """Shortest paths toward the source, each as far as the tree."""
     valid: int

@@ -45,6 +45,8 @@ _BASE: dict[str, Any] = {"cores": [1], "density": [0.5], "bth": [0.0]}
 
 
 class Expected(NamedTuple):
+    """The number of trees that the paper's model predicts."""
+
     trees: float
     deviation: float
     """Of one run, at most: that one set is drawn only makes the others less likely."""

@@ -35,12 +35,12 @@ class RouterGoneError(LabError):
 class Attachment:
     """A program's connection to a router. It follows the router through a restart."""
 
-    def __init__(self, place: ManagedRouter, path: str, query: Mapping[str, object]) -> None:
-        self.router = place.router
+    def __init__(self, at: ManagedRouter, path: str, query: Mapping[str, object]) -> None:
+        self.router = at.router
         self.missed = 0
         """Items that the router dropped because we read too slowly."""
         self.closed = False
-        self._client = place.client
+        self._client = at.client
         self._target = f"{path}?{urlencode(query)}"
         self._socket: ClientConnection | None = self._connect()
 

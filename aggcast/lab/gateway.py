@@ -25,11 +25,9 @@ _BATCH_SECONDS = 0.002
 class Sender:
     """From `Lab.sender`. Datagrams that are sent before it is closed are not lost by closing."""
 
-    def __init__(
-        self, place: ManagedRouter, group: str, port: int, rate: str | float | None
-    ) -> None:
+    def __init__(self, at: ManagedRouter, group: str, port: int, rate: str | float | None) -> None:
         self._bytes_per_second = None if rate is None else parse_rate(rate) / 8
-        self._attachment = Attachment(place, "/send", _query(group, port))
+        self._attachment = Attachment(at, "/send", _query(group, port))
         self._free_at = 0.0
         self.sent = 0
 
@@ -67,8 +65,8 @@ class Sender:
 class Receiver:
     """From `Lab.receiver`. Iterating gives payloads until it is closed."""
 
-    def __init__(self, place: ManagedRouter, group: str, port: int | None) -> None:
-        self._attachment = Attachment(place, "/recv", _query(group, port))
+    def __init__(self, at: ManagedRouter, group: str, port: int | None) -> None:
+        self._attachment = Attachment(at, "/recv", _query(group, port))
         self._waiting: deque[tuple[int | bytes, int, bytes]] = deque()
 
     def __enter__(self) -> Self:

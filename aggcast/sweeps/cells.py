@@ -45,7 +45,7 @@ class Cell:
         return sha256(identity.encode()).hexdigest()
 
 
-class Outcome(NamedTuple):
+class CellResult(NamedTuple):
     """What a cell measured, or why it failed."""
 
     figures: Sequence[Row] = ()

@@ -7,9 +7,9 @@ from concurrent.futures import FIRST_COMPLETED, Future, wait
 from dataclasses import dataclass
 from pathlib import Path
 
-from aggcast.sweeps.cells import Cell, Outcome, Row
+from aggcast.sweeps.cells import Cell, CellResult, Row
+from aggcast.sweeps.executors import Executor, check_place, cluster, here, lost_cluster
 from aggcast.sweeps.journal import Journal
-from aggcast.sweeps.places import Executor, check_place, cluster, here, lost_cluster
 from aggcast.sweeps.versions import MUST_AGREE, versions
 
 _RECOUNT_SECONDS = 5.0
@@ -38,13 +38,13 @@ class Runner:
         keys = [cell.key(used) for cell in cells]
         with Journal(self.folder) as journal:
             kept = {} if self.fresh else journal.done
-            outcomes = {key: Outcome(kept[key]) for key in keys if key in kept}
+            outcomes = {key: CellResult(kept[key]) for key in keys if key in kept}
             reused, failed = len(outcomes), 0
             missing = {k: cell for k, cell in zip(keys, cells, strict=True) if k not in outcomes}
             progress(reused, failed)
             if missing:
-                with cluster(self.scheduler) if self.scheduler else here(self.jobs) as place:
-                    for key, outcome in _measure(missing, place, used):
+                with cluster(self.scheduler) if self.scheduler else here(self.jobs) as executor:
+                    for key, outcome in _measure(missing, executor, used):
                         outcomes[key] = outcome
                         if outcome.error is None and not any(map(overloaded, outcome.figures)):
                             journal.add(key, outcome.figures)
@@ -58,7 +58,7 @@ class Run:
     """The outcome of every cell of a sweep."""
 
     cells: Sequence[Cell]
-    outcomes: Sequence[Outcome]
+    outcomes: Sequence[CellResult]
     """In the cells' order, wherever and whenever they ran."""
     versions: Mapping[str, str]
     reused: int
@@ -81,23 +81,23 @@ def overloaded(row: Row) -> bool:
 
 
 def _measure(
-    cells: Mapping[str, Cell], place: Executor, used: Mapping[str, str]
-) -> Iterator[tuple[str, Outcome]]:
+    cells: Mapping[str, Cell], executor: Executor, used: Mapping[str, str]
+) -> Iterator[tuple[str, CellResult]]:
     wanted = {name: used[name] for name in MUST_AGREE}
     for live in (False, True):
         waiting = deque(key for key, cell in cells.items() if cell.live == live)
-        running: dict[Future[Outcome], str] = {}
+        running: dict[Future[CellResult], str] = {}
         while waiting or running:
-            for _ in range(min(place.room(live) - len(running), len(waiting))):
+            for _ in range(min(executor.room(live) - len(running), len(waiting))):
                 key = waiting.popleft()
-                running[place.submit(pickle.dumps((wanted, cells[key])))] = key
+                running[executor.submit(pickle.dumps((wanted, cells[key])))] = key
             for future in wait(running, _RECOUNT_SECONDS, FIRST_COMPLETED).done:
                 yield running.pop(future), _outcome(future)
 
 
-def _outcome(future: Future[Outcome]) -> Outcome:
+def _outcome(future: Future[CellResult]) -> CellResult:
     if future.cancelled():
         raise lost_cluster()
     if error := future.exception():
-        return Outcome(error=f"{type(error).__name__}: {error}")
+        return CellResult(error=f"{type(error).__name__}: {error}")
     return future.result()

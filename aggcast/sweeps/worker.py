@@ -21,7 +21,7 @@ from pathlib import Path
 from queue import SimpleQueue
 
 from aggcast.lab.errors import LabError
-from aggcast.sweeps.cells import Outcome
+from aggcast.sweeps.cells import CellResult
 from aggcast.sweeps.workers import GRACE_SECONDS
 from topologies.errors import InputError
 
@@ -53,7 +53,7 @@ def _listen(orders: "SimpleQueue[bytes]") -> None:
     os._exit(1)
 
 
-def _carry_out(order: bytes) -> Outcome:
+def _carry_out(order: bytes) -> CellResult:
     try:
         wanted, cell = pickle.loads(order)
         for name, version in wanted.items():
@@ -62,13 +62,13 @@ def _carry_out(order: bytes) -> Outcome:
         inputs = {name: _unpickled(given.pickled) for name, given in cell.inputs.items()}
         with _turn(alone=cell.live):
             figures = list(cell.measure(**{**cell.settings, **inputs}))
-        return Outcome(json.loads(json.dumps(figures)))  # exactly as the journal would give them
+        return CellResult(json.loads(json.dumps(figures)))  # exactly as the journal would give them
     except (InputError, LabError) as error:
-        return Outcome(error=str(error))
+        return CellResult(error=str(error))
     except Exception as error:
         if os.environ.get("AGGCAST_TRACEBACK"):
             sys.excepthook(type(error), error, error.__traceback__)
-        return Outcome(error=f"{type(error).__name__}: {error}")
+        return CellResult(error=f"{type(error).__name__}: {error}")
 
 
 @contextmanager

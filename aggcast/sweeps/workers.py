@@ -11,7 +11,7 @@ import sys
 import threading
 from contextlib import suppress
 
-from aggcast.sweeps.cells import Outcome
+from aggcast.sweeps.cells import CellResult
 
 GRACE_SECONDS = 5.0
 _IDLE_SECONDS = 5.0
@@ -33,12 +33,12 @@ class _Worker:
         assert self._process.stdout
         self._orders, self._replies = self._process.stdin, self._process.stdout
 
-    def ask(self, order: bytes) -> Outcome | None:
+    def ask(self, order: bytes) -> CellResult | None:
         """None if the process died."""
         try:
             pickle.dump(order, self._orders)
             self._orders.flush()
-            outcome: Outcome = pickle.load(self._replies)
+            outcome: CellResult = pickle.load(self._replies)
         except (OSError, EOFError, ValueError, pickle.UnpicklingError):
             return None
         return outcome
@@ -69,7 +69,7 @@ class Workers:
         self._timer = threading.Timer(_IDLE_SECONDS, self._end_idle)
         self._closed = False
 
-    def run(self, order: bytes) -> Outcome:
+    def run(self, order: bytes) -> CellResult:
         """A death may be no fault of the cell's, so it gets a second process."""
         status = 0
         for _ in range(_ATTEMPTS):
@@ -85,7 +85,7 @@ class Workers:
             with self._lock:
                 self._busy.discard(worker)
         how = f"signal {-status}" if status < 0 else f"exit status {status}"
-        return Outcome(error=f"its process died twice, last with {how}; did memory run out?")
+        return CellResult(error=f"its process died twice, last with {how}; did memory run out?")
 
     def close(self) -> None:
         with self._lock:
@@ -116,5 +116,5 @@ class Workers:
 _of_this_dask_worker = Workers()
 
 
-def run_under_dask(order: bytes) -> Outcome:
+def run_under_dask(order: bytes) -> CellResult:
     return _of_this_dask_worker.run(order)

@@ -24,6 +24,8 @@ from topologies.model import Topology
 
 
 class NoSuchGroupError(InputError):
+    """A request names a group that the lab does not have."""
+
     def __init__(self, group: str) -> None:
         super().__init__(f"no group {group}")
 

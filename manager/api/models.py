@@ -46,10 +46,14 @@ _PacketSize = Annotated[
 
 
 class Request(BaseModel):
+    """The body of a request. An unknown field is an error."""
+
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
 
 class GroupSpec(Request):
+    """A group to add, or to put in place of the one at its address."""
+
     group: str
     sources: list[str] = Field(max_length=MAX_MEMBERS, fail_fast=True)
     members: list[str] = Field(max_length=MAX_MEMBERS, fail_fast=True)
@@ -78,6 +82,8 @@ class GroupSpec(Request):
 
 
 class Removal(Request):
+    """A group to remove, by its address."""
+
     remove: str
 
 
@@ -105,20 +111,28 @@ class Changes(Request):
 
 
 class ChangeResult(BaseModel, frozen=True):
+    """How many changes were made, and which were refused."""
+
     changed: int
     refused: dict[str, str] = Field(description="Group → why it did not fit.")
 
 
 class Member(Request):
+    """The router that joins or leaves."""
+
     router: str
 
 
 class GroupList(BaseModel, frozen=True):
+    """One page of the groups, oldest first."""
+
     total: int = Field(description="Of those that match, on all pages.")
     groups: list["GroupSummary"]
 
 
 class GroupSummary(BaseModel, frozen=True):
+    """A group, and the kind of match that serves it."""
+
     group: str
     sources: list[str]
     members: list[str]
@@ -128,6 +142,8 @@ class GroupSummary(BaseModel, frozen=True):
 
 
 class LinkUse(BaseModel, frozen=True):
+    """The copies of a group's packet that cross one direction of a link."""
+
     a: str
     b: str
     use: Use = Field(description="`leak`: no member gets anything from these copies.")
@@ -135,6 +151,8 @@ class LinkUse(BaseModel, frozen=True):
 
 
 class GroupDetail(GroupSummary, frozen=True):
+    """A group, the entries and links that it uses, and why it was placed so."""
+
     why: str
     ingress: dict[str, list[tuple[str, int]]] = Field(description="Source → its branches.")
     entries: list[tuple[str, int]] = Field(description="The routers and labels that it uses.")
@@ -171,11 +189,15 @@ class Trace(BaseModel, frozen=True):
 
 
 class PingRequest(Request):
+    """The probes that each source is to send."""
+
     count: int = Field(default=5, ge=1, le=MAX_PINGS)
     packet_size: _PacketSize = 64
 
 
 class MemberPing(BaseModel, frozen=True):
+    """What one member received of a ping."""
+
     router: str
     delivered: int
     duplicates: int
@@ -183,6 +205,8 @@ class MemberPing(BaseModel, frozen=True):
 
 
 class PingResult(BaseModel, frozen=True):
+    """What became of a ping's probes, in all and at each member."""
+
     expected: int
     delivered: int
     duplicates: int
@@ -190,6 +214,8 @@ class PingResult(BaseModel, frozen=True):
 
 
 class TrafficRequest(Request):
+    """The probe traffic that every source is to send."""
+
     rate: float = Field(default=1e6, gt=0, description="For groups with no rate of their own.")
     packet_size: _PacketSize = 1500
     duration: float | None = Field(
@@ -213,6 +239,8 @@ class LinkChange(Request):
 
 
 class LinkStatus(BaseModel, frozen=True):
+    """A link's state and impairments."""
+
     a: str
     b: str
     up: bool = Field(description="Whether its routers hear each other.")
@@ -231,6 +259,8 @@ class LinkLoads(BaseModel, frozen=True):
 
 
 class RouterStatus(BaseModel, frozen=True):
+    """A router's process and the fill of its table."""
+
     name: str
     pid: int | None
     up: bool
@@ -240,11 +270,15 @@ class RouterStatus(BaseModel, frozen=True):
 
 
 class ManagerStatus(BaseModel, frozen=True):
+    """The manager's process and address."""
+
     pid: int
     url: str
 
 
 class Status(BaseModel, frozen=True):
+    """The state of a lab: its manager, routers and links."""
+
     topology: str
     scheme: str
     groups: int
@@ -285,6 +319,8 @@ class Dump(TypedDict):
 
 
 class Problem(BaseModel, frozen=True):
+    """The body of every answer that is an error."""
+
     error: str
 
 

@@ -17,6 +17,8 @@ MAX_QUERY_NUMBER = 999_999_999
 
 @dataclass(frozen=True)
 class Route:
+    """A method and a path of the API, and the coroutine that answers them."""
+
     method: str
     path: str
     handler: Callable[..., Awaitable[Any]]

@@ -29,6 +29,8 @@ class _Claim(NamedTuple):
 
 
 class HostRequests:
+    """Turns the joins and leaves that routers report into changes, and answers each."""
+
     def __init__(self, topology: Topology, fleet: Fleet, changes: ChangeQueue) -> None:
         self._topology = topology
         self._fleet = fleet

@@ -9,6 +9,8 @@ from topologies.groups import Group, routers_in
 
 
 class Membership:
+    """Merges the configured groups with the routers' hosts into the groups to serve."""
+
     def __init__(self, configured: Iterable[Group]) -> None:
         self.configured = {group.address: group for group in configured}
         self._hosts: dict[int, tuple[int, int]] = {}

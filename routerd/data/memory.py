@@ -11,12 +11,16 @@ from routerd.tables import Tables, Watcher
 
 
 class DeliveredPacket(NamedTuple):
+    """A packet that a router handed to its local receivers."""
+
     group: int
     source: int
     payload: bytes
 
 
-class Outcome(NamedTuple):
+class Forwarded(NamedTuple):
+    """What a router did with one packet."""
+
     copies: list[tuple[int, bytes]]
     """`(neighbour, packet)`. Whether there is such a link is the caller's to say."""
     deliveries: list[DeliveredPacket]
@@ -30,7 +34,7 @@ class MemoryForwarder(Watcher):
         self._sink = Sink(tables.egress, self.drops)
         self._forwarder = Forwarder(tables, self._sink, self.drops, self._emit)
         self._forwarder.on_payload = self._deliver
-        self._outcome = Outcome([], [])
+        self._outcome = Forwarded([], [])
         self._arrived = Batch()
         self._sent = 0
         tables.watchers.append(self)
@@ -38,13 +42,13 @@ class MemoryForwarder(Watcher):
     def egress_changed(self, group: int) -> None:
         self._sink.leave(group, 0)
 
-    def send(self, group: int, payload: bytes = b"") -> Outcome:
+    def send(self, group: int, payload: bytes = b"") -> Forwarded:
         """An application's payload enters at this router."""
         self._forwarder.originate(blank(payload), group, PAYLOAD_STREAM, self._sent, 0)
         self._sent += 1
         return self._finish()
 
-    def receive(self, packet: bytes) -> Outcome:
+    def receive(self, packet: bytes) -> Forwarded:
         """A packet arrives from a neighbour."""
         self._arrived.clear()
         # One byte too many is malformed as surely as any more, and its length still has 16 bits.
@@ -52,9 +56,9 @@ class MemoryForwarder(Watcher):
         self._forwarder.receive(self._arrived, 0)
         return self._finish()
 
-    def _finish(self) -> Outcome:
+    def _finish(self) -> Forwarded:
         self._forwarder.flush()
-        outcome, self._outcome = self._outcome, Outcome([], [])
+        outcome, self._outcome = self._outcome, Forwarded([], [])
         return outcome
 
     def _emit(self, neighbour: int, batch: Batch) -> None:

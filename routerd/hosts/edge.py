@@ -17,7 +17,7 @@ _LONGEST_PACKET = MAX_PAYLOAD - 16
 
 
 class Memberships(Protocol):
-    """What the edge needs of `routerd.router.Router`."""
+    """What the edge needs of `routerd.router.ControlPlane`."""
 
     def join_for_hosts(
         self, group: int, sending: bool, answer: Callable[[str | None], None]

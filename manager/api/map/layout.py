@@ -119,8 +119,8 @@ def _majorized(points: Points, lengths: NDArray[np.float64], free: NDArray[np.bo
     weights = np.divide(1, lengths**2, out=np.zeros_like(lengths), where=lengths > 0)
     for _ in range(_STRESS_ROUNDS if len(points) > 1 else 0):
         apart = points[free, None] - points
-        wished = points + lengths * apart / np.maximum(np.abs(apart), 1e-9)
-        goal = (weights * wished).sum(axis=1) / weights.sum(axis=1)
+        pulled = points + lengths * apart / np.maximum(np.abs(apart), 1e-9)
+        goal = (weights * pulled).sum(axis=1) / weights.sum(axis=1)
         points[free] += 0.9 * (goal - points[free])  # whole steps can swing for ever
     return points
 

@@ -51,6 +51,8 @@ class View(BaseModel, frozen=True):
 
 
 class EntryRow(NamedTuple):
+    """A label entry, as the panel of the picked group lists it."""
+
     router: str
     label: int
     deliver: bool
@@ -63,6 +65,8 @@ class PickedGroup(GroupDetail, frozen=True):
 
 
 class MapView:
+    """Answers the page's own routes."""
+
     def __init__(self, service: Service, handlers: Handlers) -> None:
         self._service = service
         self._handlers = handlers

@@ -7,7 +7,7 @@ import pytest
 from aggcast.experiments import EXPERIMENTS, report
 from aggcast.experiments.findings import Scope
 from aggcast.experiments.reproduction import judge_all, summary
-from aggcast.sweeps.cells import Outcome
+from aggcast.sweeps.cells import CellResult
 from aggcast.sweeps.runner import Run
 from tests.aggcast.commands import aggcast_json
 
@@ -16,7 +16,7 @@ def test_failures_and_overloads_are_shown_as_text():
     experiment = EXPERIMENTS["boudani-delay"]
     cells = experiment.cells(Scope(quick=True))
     figures = {"delivered": 1, "lost": 5, "delay_p50_seconds": None, "overloaded": True}
-    run = Run(cells, [Outcome(error="<script>"), Outcome([figures])], {"aggcast": "9"}, 0)
+    run = Run(cells, [CellResult(error="<script>"), CellResult([figures])], {"aggcast": "9"}, 0)
     parts = list(judge_all([(experiment, cells)], run))
     images = {chart.name: chart.render("svg") for chart in parts[0].findings.charts}
     page = report.page(parts, summary(parts, run.versions, quick=True), images)

@@ -120,6 +120,6 @@ def test_a_journal_of_a_newer_format_is_not_believed(tmp_path):
 
 
 def test_without_dask_the_message_says_what_to_install(tmp_path, monkeypatch):
-    monkeypatch.setattr("aggcast.sweeps.places.find_spec", lambda name: None)
+    monkeypatch.setattr("aggcast.sweeps.executors.find_spec", lambda name: None)
     with pytest.raises(InputError, match=r"pip install 'aggcast\[dask\]'"):
         Runner(tmp_path, scheduler="tcp://127.0.0.1:1")

@@ -11,7 +11,7 @@ from typing import NamedTuple
 from aggcast.forks import processors
 from aggcast.lab.errors import LabError
 from aggcast.scenario import notify
-from aggcast.sweeps.cells import Outcome
+from aggcast.sweeps.cells import CellResult
 from aggcast.sweeps.workers import Workers, run_under_dask
 from topologies.errors import InputError, quoted
 
@@ -23,7 +23,7 @@ _QUEUED_PER_THREAD = 2
 class Executor(NamedTuple):
     """Somewhere to run cells: this machine, or a cluster."""
 
-    submit: Callable[[bytes], Future[Outcome]]
+    submit: Callable[[bytes], Future[CellResult]]
     room: Callable[[bool], int]
     """How many cells to have under way at once, given whether they are live."""
 
