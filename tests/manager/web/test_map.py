@@ -67,6 +67,16 @@ def test_a_group_is_added_by_clicks_and_its_tree_goes_round_a_cut_link(page, lab
     expect_flows(page, tree=[("West", "North"), ("North", "East")])
 
 
+def test_an_ipv6_group_fits_the_list_and_is_drawn(page, lab):
+    address = "ff3e:1234:5678:9abc:def0:1234:5678:9abc"
+    lab.add_group(address, "West", ["East"])
+    visit(page, lab)
+    row = page.locator(".row", has_text=address)
+    assert row.evaluate("row => row.scrollWidth <= row.clientWidth")
+    row.click()
+    expect_flows(page, tree=[("West", "North"), ("North", "East")])
+
+
 def test_leaks_tunnels_and_sharers_follow_joins_and_leaves(page, lab):
     lab.add_group(GROUP, "West", ["North", "East"])
     lab.add_group("232.1.0.2", "West", ["North"])
