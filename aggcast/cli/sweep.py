@@ -56,10 +56,12 @@ def sweep(
     if json:
         print_json(document)
     else:
-        print(f"{len(cells):,} cells: {run.reused:,} done before, {len(run.errors):,} failed")
+        total = f"{len(cells):,} cell{'s' * (len(cells) != 1)}"
+        print(f"{total}: {run.reused:,} done before, {len(run.errors):,} failed")
         if marked := sum(map(overloaded, rows)):
             print(f"{marked:,} overloaded the machine; the same command measures them again")
-        print(f"Wrote results.csv, results.json and {len(drawn)} plots in {folder}")
+        plots = f"{len(drawn)} plot{'s' * (len(drawn) != 1)}"
+        print(f"Wrote results.csv, results.json and {plots} in {folder}")
     fail_if_any_did(run)
 
 
