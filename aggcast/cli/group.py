@@ -19,7 +19,7 @@ from aggcast.cli.flags import (
     takes_lab,
     takes_scenario,
 )
-from aggcast.cli.output import figure, print_figures, print_json, print_table, progress
+from aggcast.cli.output import figure, print_figures, print_json, print_note, print_table, progress
 from topologies.errors import InputError
 from topologies.model import names_in
 
@@ -192,6 +192,7 @@ def _print_change(detail: "GroupDetail", json: bool) -> None:
         return
     members = ", ".join(detail.members) or "nobody"
     state = " (degraded)" if detail.degraded else ""
-    print(f"{detail.group}: {', '.join(detail.sources)} → {members}{state}\n{detail.why}")
+    print(f"{detail.group}: {', '.join(detail.sources)} → {members}{state}")
+    print_note(f"Placement: {detail.why}.", "  ")
     if detail.unserved:
         print(f"Unserved, with no path from a source: {', '.join(detail.unserved)}")

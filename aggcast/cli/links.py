@@ -61,4 +61,4 @@ def _print_links(loads: Sequence["LinkLoad"]) -> None:
     print()
     print_note("native: the load with a shortest-path tree for each source, as computed.", "  ")
     if over := sum((load.utilisation or 0) > 1 for load in loads):
-        print_note(f"{over:,} of these {len(loads):,} are offered more than their bandwidth.")
+        print_note(f"Offered more than their bandwidth: {over:,} of {len(loads):,}.")

@@ -91,7 +91,7 @@ def print_link_notes(reports: Sequence["Report"], names: Sequence[str]) -> None:
     """The busiest link under native multicast, and the links that each report overloads."""
     native = max(reports, key=lambda report: report.native_max_link_bits_per_second)
     load = figure("rate", native.native_max_link_bits_per_second)
-    note = f"With native multicast and unbounded tables, the busiest link carries {load}"
+    note = f"With shortest-path trees and unbounded tables, the busiest link carries {load}"
     if (share := native.native_max_link_utilisation) is not None:
         note += f", and the highest utilisation is {share:.1%}"
     print()

@@ -27,6 +27,8 @@ def ping(
     json: Json = False,
 ) -> None:
     """Send probes to a group's members. It fails unless each arrives exactly once."""
+    from aggcast.scenario import notify
+
     result = lab.ping(address, count, packet_size=packet_size)
     summary = f"{result.delivered} of {result.expected} delivered, {result.duplicates} duplicates"
     if json:
@@ -37,6 +39,8 @@ def ping(
             for m in result.members
         )
         print_table(("member", "delivered", "duplicates", "median delay"), rows, summary)
+    if not result.members:
+        notify(f"{address} has no members, so this ping has tested nothing")
     if result.delivered != result.expected or result.duplicates:
         raise LabError(summary)
 
@@ -46,7 +50,7 @@ def ping(
 def start(
     lab: "Lab",
     rate: Annotated[
-        str, Option(metavar="1Mbps", help="Of each group that has no rate of its own.")
+        str, Option(metavar="1Mbps", help="For groups that have no rate of their own.")
     ] = "1Mbps",
     packet_size: PacketSize = 1500,
     duration: Annotated[str | None, Option(metavar="TIME", help="Default: until stopped.")] = None,

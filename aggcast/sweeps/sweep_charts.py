@@ -104,7 +104,7 @@ def _charts(plot: PlotRequest, varying: Sequence[str], results: Results) -> Iter
             for (scheme, *rest), part in rows.split(["scheme", *by_line]).items()
         ]
         if f"native_{y}" in _OFFLINE_FIGURES and x != "scheme" and "link" in y:
-            lines.append(_line(rows, x, f"native_{y}", "native", "native, unbounded"))
+            lines.append(_line(rows, x, f"native_{y}", "native", "shortest-path trees"))
         yield Chart(name, ", ".join([*fixed, *named]), _axis(x)[0], _axis(y)[0], lines)
 
 

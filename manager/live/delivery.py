@@ -90,7 +90,9 @@ def tally(
     discards = drops - losses
     unreachable, on_the_way = _packets_lost(lost_by, cut_off)
     unexplained = max(on_the_way - losses.total(), 0)
-    losses["unreachable"] = unreachable
+    # A packet that died on a link as it failed is a drop, and its member had no path either.
+    counted_twice = max(losses.total() - on_the_way, 0)
+    losses["unreachable"] = max(unreachable - counted_twice, 0)
     dropped_by_machine = max(drops["overload"], lost) if drops["overload"] else 0
     median = _quantile(delays, 0.5)
     return Delivery(

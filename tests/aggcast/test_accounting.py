@@ -53,6 +53,7 @@ def test_what_a_member_lost_stays_lost_when_it_goes(lab, ending):
     assert PER_SECOND < delivery.lost <= delivery.sent - delivery.delivered
     assert delivery.lost > missing.lost - PER_SECOND / 2
     assert delivery.losses["cut"] and delivery.losses["unreachable"]
+    assert sum(delivery.losses.values()) + delivery.unexplained_losses == delivery.lost
     assert delivery.unexplained_losses < PER_SECOND / 2
 
 

@@ -31,6 +31,7 @@ def test_loss_is_the_gaps_that_members_saw_and_what_they_were_owed_beyond():
         ((945, 945), 0, {"cut": 52, "no_route": 3}, 0),  # each dropped packet is missed twice
         ((945, 900), 0, {"cut": 52, "no_route": 3}, 45),
         ((945, 900), 40, {"cut": 52, "unreachable": 40, "no_route": 3}, 5),
+        ((1000, 900), 100, {"cut": 52, "unreachable": 45, "no_route": 3}, 0),  # each counts once
     ],
 )
 def test_losses_are_told_from_discards_and_from_what_has_no_reason(
