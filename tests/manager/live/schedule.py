@@ -161,10 +161,13 @@ class Schedule:
     def calm_restart(self):
         self._quiesce()
         before, down = self.world.table_changes, self._truly_down()
+        placements = self.world.manager.controller.state.placements.values()
+        # A group that breaks a link's budget gets another try.
+        tries_again = self.choice.max_utilisation and any(each.degraded for each in placements)
         self.crash_manager()
         self._settle()
         searches_anew = self.choice.name == "subtree" and self.capacities != (None,)
-        if not (self.hidden or searches_anew or any(down)):
+        if not (self.hidden or searches_anew or tries_again or any(down)):
             assert self.world.table_changes == before, "a restarted manager changed tables"
 
     def cut(self):

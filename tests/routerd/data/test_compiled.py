@@ -51,7 +51,8 @@ def test_an_edit_puts_a_build_out_of_use(tmp_path):
 def test_the_build_succeeds_without_a_compiler(tmp_path):
     need_module("Cython")
     unbuilt = shutil.ignore_patterns("build_*", "__pycache__")
-    shutil.copytree(ROOT / "routerd", tmp_path / "routerd", ignore=unbuilt)
+    for package in ("routerd", "manager"):
+        shutil.copytree(ROOT / package, tmp_path / package, ignore=unbuilt)
     for name in ("setup.py", "pyproject.toml", "README.md", "LICENSE"):
         shutil.copy(ROOT / name, tmp_path)
     python("setup.py", "build_ext", "--inplace", cwd=tmp_path, CC=str(tmp_path / "missing"))
