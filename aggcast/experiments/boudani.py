@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Iterator
+from itertools import pairwise
 
 from aggcast.evaluation import evaluate
 from aggcast.experiments import claims
@@ -122,9 +123,15 @@ def judge(results: Results) -> Findings:
 def _rankings(full: Results) -> Iterator[Claim]:
     orders = {"abilene": ("mmt2", "am", "mmt", "pim"), "mci": ("mmt2", "mmt", "am", "pim")}
     for figure, (name, order) in enumerate(orders.items(), 3):
+        rows = full.where(topology=name)
+        draws = rows.split(["seed"]).values()
         for column, what in _COUNTS.items():
-            ranked = {s: full.where(topology=name, scheme=s).estimate(column) for s in order}
-            yield claims.ascending(f"{what} on {name}, 5,000 groups (Fig. {figure})", ranked)
+            ranked = {scheme: rows.where(scheme=scheme).estimate(column) for scheme in order}
+            steps = [
+                estimate(d.mean(column, scheme=b) - d.mean(column, scheme=a) for d in draws)
+                for a, b in pairwise(order)
+            ]
+            yield claims.ascending(f"{what} on {name}, 5,000 groups (Fig. {figure})", ranked, steps)
 
 
 def _cheaper_paths(cost: Results) -> Claim:

@@ -57,22 +57,29 @@ def count_near(claim: str, published: float, ours: float, note: str = "") -> Cla
     return judged(claim, count(published), count(ours), rule, holds, [ours])._replace(note=note)
 
 
-def ascending(claim: str, figures: Mapping[str, Estimate]) -> Claim:
-    """The paper ranks these from least to most."""
+def ascending(claim: str, figures: Mapping[str, Estimate], steps: Sequence[Estimate] = ()) -> Claim:
+    """The paper ranks these from least to most.
+
+    Figures from the same groups vary together, so their differences are known better than they
+    are. Give those differences as `steps`.
+    """
     ours = ", ".join(f"{name} {count(figure.mean)}" for name, figure in figures.items())
-    return _in_order(claim, " < ".join(figures), ours, list(figures.values()))
+    return _in_order(claim, " < ".join(figures), ours, steps or _steps(figures.values()))
 
 
 def rising(claim: str, shares: Sequence[Estimate]) -> Claim:
-    return _in_order(claim, "rising", ", ".join(map(interval, shares)), shares)
+    return _in_order(claim, "rising", ", ".join(map(interval, shares)), _steps(shares))
 
 
-def _in_order(claim: str, published: str, ours: str, figures: Sequence[Estimate]) -> Claim:
-    steps = [(b.mean - a.mean, math.hypot(a.margin, b.margin)) for a, b in pairwise(figures)]
+def _steps(figures: Iterable[Estimate]) -> list[Estimate]:
+    return [Estimate(b.mean - a.mean, math.hypot(a.margin, b.margin)) for a, b in pairwise(figures)]
+
+
+def _in_order(claim: str, published: str, ours: str, steps: Sequence[Estimate]) -> Claim:
     rule = "each step up exceeds its uncertainty"
-    holds = all(step > margin for step, margin in steps)
-    result = judged(claim, published, ours, rule, holds, [step for step, _ in steps])
-    if not holds and all(step > -margin for step, margin in steps):
+    holds = all(step.mean > step.margin for step in steps)
+    result = judged(claim, published, ours, rule, holds, [step.mean for step in steps])
+    if not holds and all(step.mean > -step.margin for step in steps):
         return result._replace(verdict="not judged", note=_TOO_NOISY)
     return result
 

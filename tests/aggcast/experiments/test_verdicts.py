@@ -77,6 +77,17 @@ def test_a_ranking_within_its_noise_decides_nothing():
     assert claims.ascending("", {"a": Estimate(100, 5), "b": Estimate(103, 5)}).verdict == OPEN
 
 
+@pytest.mark.parametrize(("leads", "verdict"), [((9, 10, 11), YES), ((30, -9, 9), OPEN)])
+def test_schemes_are_ranked_seed_by_seed_on_the_same_groups(leads, verdict):
+    rows = [
+        {"topology": "mci", "groups": 5000, "scheme": scheme, "seed": seed, "per_router": entries}
+        for seed, lead in enumerate(leads)
+        for place, scheme in enumerate(("mmt2", "mmt", "am", "pim"))
+        for entries in [1000 + 100 * seed + place * lead]
+    ]
+    assert verdict_on("boudani", rows, "per router on mci").verdict == verdict
+
+
 def verdict_on(name, rows, words):
     [claim] = [c for c in EXPERIMENTS[name].judge(Results(rows)).claims if words in c.claim]
     return claim
