@@ -29,7 +29,7 @@ def modulo(fabric, size):
     return [f"239.1.1.{(10000 + index) % size}" for index in range(len(fabric))]
 
 
-def quality(file, seeds=1):
+def quality(file, seeds=5):
     def rows():
         for name, shape in SHAPES.items():
             fabrics = [tenant_fabric(64, 2000, seed=seed, **shape) for seed in range(seeds)]
@@ -47,7 +47,7 @@ def quality(file, seeds=1):
     table(f"Flooding: 2,000 segments, 64 leaves, 128 groups, seeds: {seeds}", heads, rows())
 
 
-def near_optimum(file, cases=10):
+def near_optimum(file, cases=25):
     def rows():
         for tenants, spread, size in ((4, 0, 3), (4, 1.5, 4), (0, 0, 3), (0, 1.5, 5)):
             ours, greedy = [], []

@@ -63,16 +63,24 @@ def _by_nve(changes: Sequence[_GroupChange]) -> Iterator[tuple[str, Iterator[_Gr
 
 
 def _linux(changes: Sequence[_GroupChange]) -> Iterator[str]:
-    """Kernels from before 2025 join a device's group only as it comes up, so it goes down first."""
+    """Older kernels join a device's group only as it comes up, so it goes down first.
+
+    A change that fails sets the exit status but ends nothing, or its device would stay down.
+    """
+    if not changes:
+        return
+    yield "failed="
     if not all(change.today.underlay for change in changes):
         yield _SET_GROUP
     for vni, today, group in changes:
         if not today.underlay:
-            yield f"set_group {vni} {group}"
+            yield f"set_group {vni} {group} || failed=1"
             continue
         link_set = f"ip link set dev {quote(today.interface)}"
         change = f"{link_set} type vxlan group {group} dev {quote(today.underlay)}"
-        yield from (f"{link_set} down", change, f"{link_set} up") if today.up else (change,)
+        steps = (f"{link_set} down", change, f"{link_set} up") if today.up else (change,)
+        yield from (f"{step} || failed=1" for step in steps)
+    yield '[ -z "$failed" ]'
 
 
 class _Platform(NamedTuple):
@@ -108,7 +116,9 @@ def configurations(fabric: Fabric, groups: Sequence[int], platform: str) -> dict
     texts = {}
     for leaf, own in changes.items():
         count = f"{len(own):,} segments change" if own[1:] else "1 segment changes"
-        lines = [f"{comment} leaf {leaf}: {count if own else 'nothing changes'}"]
+        # Even in a comment, a switch's command line acts on "?", and NX-OS's may split at ";".
+        name = leaf.replace("?", "%3F").replace(";", "%3B")
+        lines = [f"{comment} leaf {name}: {count if own else 'nothing changes'}"]
         # On the way, a leaf may be in its old groups and its new ones, all on one socket.
         if platform == "linux" and own and (most := len(joined[leaf]) - 1) > _DEFAULT_MEMBERSHIPS:
             lines.append(f'[ "$(cat {_MEMBERSHIPS})" -ge {most} ] || echo {most} >{_MEMBERSHIPS}')

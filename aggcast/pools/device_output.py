@@ -34,7 +34,9 @@ _ESCAPES = re.compile(r"(?:\x1b|\^\[)(?:\[[0-?]*[ -/]*[@-~]|\][^\x07\x1b\n]*\x07
 _PAGING = re.compile(r"(?i)<?-{2,4} ?\(?more(?: [0-9]+%)?\)? ?-{2,4}>?(?:\([0-9]+%\))?")
 _ERASING = re.compile(r" ?(?:\x08|\^H)++(?: *+(?:\x08|\^H)++)*+|[\x00-\x07\x0b-\x1f]")
 
-_COMMAND = re.compile(r"([\w.-]{1,64})(?:\([\w-]+\))?[#>] ?(?:do )?sho?w? +nve? +vn")
+_COMMAND = re.compile(r"([\w.-]{1,64})(?:\([\w-]+\))?[#>] ?(?:do )?sho?w? +nve? +vni?(.*)")
+_FILTER = re.compile(r"\s+[0-9]|.*\| *(?!no-m|mo)\w")
+"""After the command: one VNI's number, or a pipe into anything but the pager."""
 _PROMPT = re.compile(r"[\w.-]{1,64}(?:\([\w-]+\))?[#>]")
 _HEADER = re.compile(r"Interface\s+VNI\s+Multicast-group\s+(VNI )?[Ss]tate")
 _ROW_START = re.compile(r"(nve[0-9]+)\s+([0-9]+)(?:\s+|$)")
@@ -56,13 +58,18 @@ def read_device_output(folder: Path, notify: Notify) -> Fabric:
     return fabric.build()
 
 
+def is_log(path: Path) -> bool:
+    """Whether a file in the folder is taken for a leaf's."""
+    return not (path.name.startswith(".") or path.is_dir() or _NOT_A_LOG.fullmatch(path.name))
+
+
 def _logs(folder: Path, notify: Notify) -> dict[str, Path]:
     """Each leaf's file."""
     try:
         paths = sorted(path for path in folder.iterdir() if not path.name.startswith("."))
     except OSError as error:
         raise InputError(f"{folder}: cannot be read: {error.strerror}") from None
-    others = [path for path in paths if path.is_dir() or _NOT_A_LOG.fullmatch(path.name)]
+    others = [path for path in paths if not is_log(path)]
     if others:
         notify(f"{folder}: ignored {some_of([quoted(path.name) for path in others])}")
     logs: dict[str, tuple[str, Path]] = {}
@@ -90,8 +97,7 @@ def _without_paging(log: Source) -> Source:
 
 def _read_nve_table(log: Source, leaf: str, fabric: FabricBuilder) -> bool:
     """Return whether the log has such a table. Where it has several, the later rows win."""
-    if len(hosts := sorted(set(_COMMAND.findall(log.text)))) > 1:
-        raise log.error(f"holds the output of {some_of(hosts)}; save one file for each leaf")
+    has_command = _check_commands(log)
     rows: dict[str, tuple[int, str, re.Match[str]]] = {}
     in_table = False
     for line, text in log.lines(comments=()):
@@ -114,7 +120,18 @@ def _read_nve_table(log: Source, leaf: str, fabric: FabricBuilder) -> bool:
         return True
     # A switch with no VNIs may print nothing between the command and the next prompt.
     lines = [text for _, text in log.lines(comments=())]
-    return bool(hosts) and len(lines) > 1 and all(map(_PROMPT.search, lines))
+    return has_command and len(lines) > 1 and all(map(_PROMPT.search, lines))
+
+
+def _check_commands(log: Source) -> bool:
+    """Return whether the log shows `show nve vni` being typed."""
+    commands = _COMMAND.findall(log.text)
+    if len(hosts := sorted({host for host, _ in commands})) > 1:
+        raise log.error(f"holds the output of {some_of(hosts)}; save one file for each leaf")
+    if commands and all(_FILTER.match(rest) for _, rest in commands):
+        typed = quoted(f"show nve vni {commands[-1][1].strip()}")
+        log.notice(f"{typed} may list only some of the leaf's VNIs; save plain `show nve vni`")
+    return bool(commands)
 
 
 def _add_nve_row(

@@ -7,7 +7,7 @@ from pydantic import BaseModel
 
 from aggcast.pools.addresses import parse_range
 from aggcast.pools.configuration import check_platform, configurations, save_configurations
-from aggcast.pools.device_output import read_device_output
+from aggcast.pools.device_output import is_log, read_device_output
 from aggcast.pools.fabric import Fabric, in_natural_order, some_of
 from aggcast.pools.flooding import MapFlooding, measure_flooding, underlay_groups
 from aggcast.pools.mapping import PoolMapper, PoolSize, Steps, modulo_map, outside
@@ -106,7 +106,11 @@ def _check_outputs(source: Path, files: Sequence[Path], folder: str | Path | Non
         if path.resolve() in taken:
             raise InputError(f"cannot write {path}: it is the input, or another output")
         taken.add(path.resolve())
+    if folder and Path(folder).exists() and not Path(folder).is_dir():
+        raise InputError(f"cannot write to {folder}: it is a file, and --config-dir takes a folder")
     for path in files:
+        if path.parent.resolve() == source.resolve() and is_log(path):
+            raise InputError(f"cannot write {path}: it would be read as a leaf's saved output")
         if not path.parent.is_dir():
             raise InputError(f"cannot write {path}: there is no folder {path.parent}")
         if path.is_dir():

@@ -15,7 +15,7 @@ def plot_pool(plan: PoolPlan, path: Path) -> None:
     sizes = [pool.groups for pool in curve]
     axes.axhline(1, color="#555555", linestyle="--", linewidth=1)
     axes.plot(sizes, [pool.modulo_flooding for pool in curve], "s-", c="#888888", label="modulo")
-    axes.plot(sizes, [pool.flooding for pool in curve], "o-", c="#0077BB", label="by leaves")
+    axes.plot(sizes, [pool.flooding for pool in curve], "o-", c="#0077BB", label="planned")
     if plan.current:
         label = f"today: {plan.current.flooding:.2f}"
         axes.plot(plan.current.groups, plan.current.flooding, "kx", markersize=11, label=label)

@@ -26,7 +26,7 @@ def write_table(path, fabric, today=None):
     lines = ["vni,leaves,rate,group"]
     for index, (mask, rate) in enumerate(fabric):
         names = "|".join(f"leaf{n + 1}" for n in range(mask.bit_length()) if mask >> n & 1)
-        lines.append(f"{10000 + index},{names},{rate},{today[index] or '' if today else ''}")
+        lines.append(f"{10000 + index},{names},{rate}bps,{today[index] or '' if today else ''}")
     path.write_text("\n".join(lines) + "\n")
     return path
 

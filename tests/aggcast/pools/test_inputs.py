@@ -122,6 +122,24 @@ def test_a_pager_that_may_have_been_quit_is_mentioned_and_an_empty_leaf_is_not(t
     assert "a.txt: its last page is empty" in notices[0]
 
 
+@pytest.mark.parametrize(
+    ("typed", "partial"),
+    [("100", True), ("| include Up", True), ("| no-more", False), ("interface nve 1", False)],
+)
+def test_a_command_that_may_hide_segments_is_mentioned(tmp_path, typed, partial):
+    notices, log = [], nxos("a").replace("show nve vni", f"show nve vni {typed}")
+    read_device_output(folder_of(tmp_path, a=log), notices.append)
+    assert any("only some of the leaf's VNIs" in notice for notice in notices) == partial
+
+
+def test_no_output_takes_the_place_of_a_log(tmp_path):
+    folder = folder_of(tmp_path, a=nxos("a"))
+    with pytest.raises(aggcast.InputError, match="read as a leaf's saved output"):
+        aggcast.pool(folder, "239.2.2.2", output=folder / "a.txt")
+    with pytest.raises(aggcast.InputError, match="--config-dir takes a folder"):
+        aggcast.pool(folder, "239.2.2.2", config="nxos", config_dir=folder / "a.txt")
+
+
 def test_leaves_that_disagree_are_named_and_brought_together(tmp_path, caplog):
     folder = folder_of(tmp_path, a=nxos("a"), b=nxos("b", "239.1.1.3"), c=nxos("c"))
     plan = aggcast.pool(folder, "239.1.1.0/30", max_moves=0, config="nxos")
@@ -153,13 +171,22 @@ def test_a_devices_name_stays_one_word_of_its_command(tmp_path):
     assert (words.count(name), words.count("e&0")) == (3, 1)
 
 
+def test_a_linux_change_that_fails_sets_the_status_and_leaves_no_device_down(tmp_path):
+    devices = [(f"vx{n}", {"id": n, "group": "239.1.1.1", "link": "eth0"}) for n in (1, 2)]
+    plan = aggcast.pool(folder_of(tmp_path, a=linux(*devices)), "239.2.2.2", config="linux")
+    refusing = 'ip() { echo "$4 $5"; [ "$4 $5" != "vx1 type" ]; }\n'
+    done = subprocess.run(["sh", "-ec", refusing + plan.config["a"]], capture_output=True)
+    assert done.returncode == 1
+    assert done.stdout.split()[1::2] == [b"down", b"type", b"up"] * 2
+
+
 def test_a_leafs_name_stays_text_in_lines_files_and_the_workload(tmp_path):
-    (tmp_path / "t.csv").write_text('vni,leaves\n1,"../up|=1+1|x\nreload"\n')
+    (tmp_path / "t.csv").write_text('vni,leaves\n1,"../up|=1+1|x\n; reload?"\n')
     files = {"config_dir": tmp_path / "lines", "workload": tmp_path / "underlay.csv"}
     plan = aggcast.pool(tmp_path / "t.csv", "239.2.2.2", config="nxos", **files)
     saved = sorted(path.name for path in (tmp_path / "lines").iterdir())
-    assert saved == ["%2E.%2Fup.cfg", "%3D1%2B1.cfg", "x%20reload.cfg"]
-    assert plan.config["x reload"].startswith("! leaf x reload: ")
+    assert saved == ["%2E.%2Fup.cfg", "%3D1%2B1.cfg", "x%20%3B%20reload%3F.cfg"]
+    assert plan.config["x ; reload?"].startswith("! leaf x %3B reload%3F: ")
     assert "|\\=1+1|" in (tmp_path / "underlay.csv").read_text()
 
 
