@@ -95,6 +95,8 @@ class LocalLab:
 
     def start_router(self, name: str, flags: Sequence[str]) -> None:
         with self.folder.locked() as record, self._rolled_back(record):
+            if record.switch:
+                switches.start_daemons(self.folder, record)
             if name not in record.routers or not record.routers[name].alive:
                 processes.start(self.folder, record, {name: flags}, with_manager=False)
             self._await_routers(record, [name])

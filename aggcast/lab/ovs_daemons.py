@@ -11,7 +11,7 @@ from pathlib import Path
 
 from aggcast.lab.errors import LabError
 from routerd.hosts.namespace import inside
-from routerd.switch.tools import DAEMONS, OvsFolder, find
+from routerd.switch.tools import DAEMONS, DATABASE_SOCKET, OvsFolder, find
 
 _NICENESS = -10
 """As Open vSwitch's own start-up script gives it. A switch that waits for the CPU drops frames."""
@@ -31,9 +31,9 @@ def start_daemon(ovs: OvsFolder, daemon: str, namespace: str) -> int:
     if not database.exists():
         run_tool(ovs, ["ovsdb-tool", "create", str(database)])
     if daemon == "ovsdb-server":
-        own = [str(database), f"--remote=punix:{ovs.database_socket}"]
+        own = [str(database), f"--remote=punix:{DATABASE_SOCKET}"]
     else:
-        own = [f"unix:{ovs.database_socket}"]
+        own = [f"unix:{DATABASE_SOCKET}"]
     files = [f"--pidfile={pid_file}", f"--unixctl={ovs.control_socket(daemon)}"]
     logging = [f"--log-file={ovs.path / daemon}.log", "-vsyslog:off", "-vconsole:err"]
     # Each change of a bridge's flows would else add a line to the log, for as long as it runs.

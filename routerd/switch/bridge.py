@@ -14,7 +14,7 @@ from routerd.hosts.namespace import inside
 from routerd.switch import reading, wiring
 from routerd.switch.contents import SwitchContents
 from routerd.switch.pipeline import Match, Table
-from routerd.switch.tools import OvsFolder, flow_limit
+from routerd.switch.tools import DAEMONS, OvsFolder, flow_limit
 
 _GET_FLAGS, _SET_FLAGS = 0x8913, 0x8914
 _UP, _RUNNING = 0x01, 0x40
@@ -61,9 +61,12 @@ class Bridge:
         self._interfaces.close()
 
     def incarnation(self) -> tuple[int, int] | None:
-        """A value that changes when the switch restarts. It is None while the switch is down."""
+        """A value that changes when the switch restarts. It is None while a daemon is down.
+
+        Without its database, `ovs-vswitchd` lives on, but neither answers nor forwards.
+        """
         with suppress(OSError):
-            if self._ovs.running("ovs-vswitchd"):
+            if all(map(self._ovs.running, DAEMONS)):
                 stat = self._ovs.bridge_socket(self.name).stat()
                 return stat.st_ino, stat.st_ctime_ns
         return None

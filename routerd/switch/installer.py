@@ -151,7 +151,7 @@ class Installer(Watcher):
         """A switch that has restarted is empty, and one that has failed may hold anything."""
         incarnation = self._bridge.incarnation()
         if incarnation is None:
-            raise SwitchError("ovs-vswitchd is not running")
+            raise SwitchError("ovs-vswitchd or ovsdb-server has ended; `aggcast up` starts it")
         if incarnation != self._incarnation or not self.reachable:
             self._incarnation = incarnation
             await self._read()

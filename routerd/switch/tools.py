@@ -14,6 +14,8 @@ from pathlib import Path
 DAEMONS = ("ovsdb-server", "ovs-vswitchd")
 """In the order in which they start."""
 PROGRAMS = (*DAEMONS, "ovsdb-tool", "ovs-vsctl", "ovs-ofctl", "ovs-appctl")
+DATABASE_SOCKET = "db.sock"
+"""Relative to `OVS_RUNDIR`, because Open vSwitch would split a full path at any comma in it."""
 
 _PATIENCE = "--timeout=60"
 _SYSTEM_PATH = ("/usr/local/sbin", "/usr/sbin", "/sbin")
@@ -39,10 +41,6 @@ class OvsFolder:
     def environment(self) -> dict[str, str]:
         places = ("OVS_RUNDIR", "OVS_DBDIR", "OVS_LOGDIR", "OVS_SYSCONFDIR")
         return {**os.environ, **dict.fromkeys(places, str(self.path))}
-
-    @property
-    def database_socket(self) -> Path:
-        return self.path / "db.sock"
 
     def control_socket(self, daemon: str) -> Path:
         return self.path / f"{daemon}.ctl"
@@ -90,7 +88,7 @@ class OvsFolder:
         )
 
     def vsctl(self, *arguments: str) -> list[str]:
-        return ["ovs-vsctl", _PATIENCE, f"--db=unix:{self.database_socket}", *arguments]
+        return ["ovs-vsctl", _PATIENCE, f"--db=unix:{DATABASE_SOCKET}", *arguments]
 
     def ofctl(self, command: str, bridge: str, *arguments: str) -> list[str]:
         target = f"unix:{self.bridge_socket(bridge)}"

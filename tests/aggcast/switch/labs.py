@@ -34,8 +34,8 @@ def labels_on_switch(lab, router):
     return sorted(str(int(label) - 16) for label in re.findall(r"mpls_label=(\d+)", flows))
 
 
-def switch_pid(lab):
-    return int(Folder(lab.name).switches.pid_file("ovs-vswitchd").read_text())
+def switch_pid(lab, daemon="ovs-vswitchd"):
+    return int(Folder(lab.name).switches.pid_file(daemon).read_text())
 
 
 def switches_namespace(lab):

@@ -15,6 +15,7 @@ from aggcast.lab.folder import Folder
 from aggcast.lab.local import LocalLab
 from aggcast.lab.processes import router_log
 from aggcast.scenario import workload_of
+from routerd.switch.tools import DAEMONS
 from tests.aggcast.applications import PATIENCE, metric, process
 from tests.aggcast.commands import wait_until
 from tests.aggcast.switch.bench import need_switches
@@ -45,7 +46,7 @@ SCENARIO = Scenario("abilene", scheme="subtree", capacity=CAPACITY, options={"ro
 def lab(tmp_path_factory):
     need_switches()
     with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("AGGCAST_HOME", str(tmp_path_factory.mktemp("home")))
+        patch.setenv("AGGCAST_HOME", str(tmp_path_factory.mktemp("home") / "a, b"))
         with Lab.start(SCENARIO, hosts=True, switch="ovs", igmp=TIMERS) as started:
             yield started
 
@@ -219,13 +220,14 @@ def test_a_restarted_agent_adopts_what_its_switch_holds(lab, stack):
     check_delivery(lab)
 
 
-def test_a_restarted_switch_is_filled_again(lab, stack):
+@pytest.mark.parametrize("daemon", DAEMONS)
+def test_a_restarted_switch_is_filled_again(lab, stack, daemon):
     group = "239.1.0.7"
     sender = host_at(lab, "Seattle", stack).sender()
     receiver = host_at(lab, "New York", stack).receiver(group)
     arrives(sender, group, receiver)
     agents = [router.pid for router in lab.status().routers]
-    os.kill(switch_pid(lab), signal.SIGKILL)
+    os.kill(switch_pid(lab, daemon), signal.SIGKILL)
     wait_until(lambda: not any(router.up for router in lab.status().routers))
     Lab.start(SCENARIO, name=lab.name, hosts=True, switch="ovs", igmp=TIMERS)
     waiting(receiver)
