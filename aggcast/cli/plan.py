@@ -9,7 +9,7 @@ from typer import Context, Option, Typer
 
 import aggcast
 from aggcast.cli.evaluate import need_groups
-from aggcast.cli.flags import Json, takes_scenario
+from aggcast.cli.flags import Json, share, takes_scenario
 from aggcast.cli.output import (
     figure,
     heading,
@@ -39,7 +39,7 @@ def plan(
     scenario: "Scenario",
     context: Context,
     max_overhead: Annotated[
-        str, Option(metavar="10%", help="The most extra traffic that you accept.")
+        str, Option(metavar="10%", callback=share, help="The most extra traffic that you accept.")
     ] = "10%",
     schemes: Annotated[
         str, Option(metavar="A,B", help="Or `all`.")

@@ -5,6 +5,7 @@ import sys
 from base64 import b85decode, b85encode
 from importlib import import_module
 from importlib.metadata import entry_points
+from importlib.util import find_spec
 from inspect import isabstract
 from pathlib import Path
 
@@ -85,12 +86,27 @@ def _place_of(name: str) -> str:
     raise InputError(f'no scheme "{name}"{hint}')
 
 
+def _own_module(module: str, attributes: str) -> str:
+    """Put a user's folder on the path, and return the name under which their file is imported."""
+    if not (module and attributes):
+        raise InputError(f'write a scheme of your own as module:Class, not "{module}:{attributes}"')
+    file = Path(module if module.endswith(".py") else f"{module}.py").resolve()
+    if module.endswith(".py") and not file.is_file():
+        raise InputError(f"the scheme's file {module} does not exist")
+    if str(file.parent) not in sys.path:  # last, so that the user's files hide none of our packages
+        sys.path.append(str(file.parent))
+    if not file.is_file():
+        return module
+    other = "." not in file.stem and find_spec(file.stem)
+    if other and Path(other.origin or "").resolve() != file:
+        raise InputError(f"rename {file}: Python takes that module's name to mean {other.origin}")
+    return file.stem
+
+
 def _load(name: str, place: str) -> object:
     module, _, attributes = place.rpartition(":")
-    if place == name:  # last on the path, so that the user's files hide none of our packages
-        file = Path(module if module.endswith(".py") else "./module.py").resolve()
-        module = file.stem if module.endswith(".py") else module
-        sys.path += [] if str(file.parent) in sys.path else [str(file.parent)]
+    if place == name:
+        module = _own_module(module, attributes)
     try:
         found: object = import_module(module)
         for attribute in attributes.split("."):

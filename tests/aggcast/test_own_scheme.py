@@ -57,10 +57,22 @@ def test_a_file_can_be_named_and_equal_trees_are_shared(tmp_path, monkeypatch):
     assert 0 < report.entries <= 10
 
 
+def test_a_second_file_of_the_same_name_is_not_taken_for_the_first(tmp_path, monkeypatch):
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    for folder in ("old", "new"):
+        (tmp_path / folder).mkdir()
+        (tmp_path / folder / "twin.py").write_text(HUB)
+    evaluate(Scenario("abilene", scheme=f"{tmp_path}/old/twin.py:Hub", groups=1))
+    with pytest.raises(InputError, match=r"rename .*new/twin.py: .* to mean .*old/twin.py"):
+        evaluate(Scenario("abilene", scheme=f"{tmp_path}/new/twin.py:Hub", groups=1))
+
+
 @pytest.mark.parametrize(
     ("scheme", "message"),
     [
         ("no_such_module:Hub", "cannot be loaded .* No module named 'no_such_module'"),
+        ("no/such_file.py:Hub", "no/such_file.py does not exist"),
+        ("hub:", "as module:Class"),
         ("json:Hub", "has no attribute 'Hub'"),
         ("json:JSONDecoder", "is not a subclass of aggcast.Scheme"),
         (Scheme, "must define place"),
