@@ -1,4 +1,4 @@
-"""The README's and the tutorial's commands work as they are printed, and links lead somewhere."""
+"""The commands in the README and the docs work as they are shown, and links lead somewhere."""
 
 import os
 import re
@@ -10,6 +10,9 @@ import pytest
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+COMMAND = re.compile(r"^\$ (aggcast .*)\n((?:(?!\$ ).*\n)*)", re.M)
+MEASURES = re.compile(r"aggcast (up|run|ping|trace|links$)")
+"""Commands whose figures differ from run to run: ports, packets, delays and labels."""
 
 
 def blocks(page):
@@ -18,13 +21,17 @@ def blocks(page):
 
 
 def follow(page, folder):
-    """Save the page's files and run its `aggcast` commands, and return what each printed."""
+    """Save the page's files and run its `aggcast` commands.
+
+    Return each command with the output that the page shows for it, and what it printed. It must
+    succeed, unless the page shows its error.
+    """
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    printed = {}
+    steps = []
     for language, name, text in blocks(page):
         if name:
             (folder / name).write_text(text)
-        for command in re.findall(r"^\$ (aggcast .*)", text, re.M) if language == "console" else ():
+        for command, shown in COMMAND.findall(text) if language == "console" else ():
             done = subprocess.run(
                 command,
                 shell=True,
@@ -34,19 +41,26 @@ def follow(page, folder):
                 text=True,
                 check=False,
             )
-            assert done.returncode == 0, f"{command}\n{done.stderr}"
-            printed[command] = done.stdout
-    return printed
+            assert bool(done.returncode) == ("error: " in shown), f"{command}\n{done.stderr}"
+            steps.append((command, shown, done.stdout + done.stderr))
+    return steps
+
+
+def words(text, figures):
+    """Those of a table, wherever the width of a terminal has put them."""
+    return set(re.findall(r"[\w.,%]*\w%?" if figures else r"[a-zA-Z_]+", text))
 
 
 @pytest.mark.slow
 @pytest.mark.usefixtures("home")
-def test_the_tutorial_does_what_it_says(tmp_path):
-    printed = follow(ROOT / "docs/tutorial.md", tmp_path)
-    native = printed["aggcast evaluate abilene --scheme native --groups 1000"]
-    assert int(re.search(r"fullest table +(\d+)", native)[1]) > 800
-    assert re.search(r"leaks +New York", printed["aggcast group show 232.1.0.2"])
-    assert (tmp_path / "plan.png").exists()
+@pytest.mark.parametrize("page", ["tutorial.md", "links.md", "cli.md"])
+def test_a_page_shows_what_its_commands_print(page, tmp_path):
+    steps = follow(ROOT / "docs" / page, tmp_path)
+    assert any(shown for _, shown, _ in steps)
+    for command, shown, printed in steps:
+        if command != "aggcast traffic stop":  # even its reasons for loss depend on timing
+            figures = not MEASURES.match(command)
+            assert words(shown, figures) <= words(printed, figures), f"{command}\n{printed}"
 
 
 @pytest.mark.slow
@@ -58,8 +72,9 @@ def test_the_readmes_commands_run(tmp_path):
 @pytest.mark.live
 @pytest.mark.usefixtures("home")
 def test_the_python_example_runs(capsys):
-    exec(blocks(ROOT / "docs/python.md")[0][2], {})
-    assert capsys.readouterr().out.split()[1] == "10"
+    script, session = (text for _, _, text in blocks(ROOT / "docs/python.md")[:2])
+    exec(script, {})
+    assert capsys.readouterr().out == session.partition("\n")[2]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
