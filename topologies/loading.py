@@ -15,7 +15,7 @@ from topologies.generators import internet_topology, random_topology
 from topologies.model import MAX_ROUTERS, Topology
 from topologies.readers.formats import read_topology
 from topologies.readers.link_columns import names_ends
-from topologies.readers.source import Notify, Source, ignore, read_source
+from topologies.readers.source import Notify, SourceFile, ignore, read_source
 from topologies.transforms import components
 
 if TYPE_CHECKING:
@@ -59,7 +59,7 @@ def from_networkx(graph: "Graph[Any]", *, notify: Notify = ignore) -> Topology:
     if not isinstance(graph, networkx.Graph):
         raise InputError(f"a topology is a name, a path or a networkx graph, not {graph!r:.80}")
     text = json.dumps(networkx.node_link_data(graph, edges="links"), default=str)
-    return _read(Source("graph", text, notify))
+    return _read(SourceFile("graph", text, notify))
 
 
 def topohub_files() -> dict[str, Path]:
@@ -77,7 +77,7 @@ def _load_file(path: Path, notify: Notify, name: str | None = None) -> Topology:
     return _read(replace(source, name=name or source.name))
 
 
-def _read(source: Source) -> Topology:
+def _read(source: SourceFile) -> Topology:
     with collector_paused():
         topology = read_topology(source)
         parts = components(topology)

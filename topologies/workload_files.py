@@ -24,7 +24,7 @@ from topologies.groups import (
 from topologies.model import Topology
 from topologies.readers.builder import one_line
 from topologies.readers.member_rows import MemberRows, RowChange, merge_simultaneous
-from topologies.readers.source import Notify, Source, ignore, read_source
+from topologies.readers.source import Notify, SourceFile, ignore, read_source
 from topologies.readers.table import escape_name, split_names, unescape_name
 from topologies.readers.workload_rows import Row, is_header, workload_rows
 from topologies.saving import save_text
@@ -49,7 +49,7 @@ def read_workload(path: str | Path, topology: Topology, *, notify: Notify = igno
 
 
 class _Reader:
-    def __init__(self, source: Source, topology: Topology) -> None:
+    def __init__(self, source: SourceFile, topology: Topology) -> None:
         self._source = source
         self._topology = topology
         self._groups: dict[int, Group] = {}

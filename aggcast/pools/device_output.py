@@ -23,7 +23,7 @@ from aggcast.pools.fabric import (
 from topologies.errors import InputError, quoted
 from topologies.groups import parse_address
 from topologies.readers.builder import one_line
-from topologies.readers.source import Notify, Source, read_source
+from topologies.readers.source import Notify, SourceFile, read_source
 
 MAX_LOG_BYTES = 64 << 20
 
@@ -85,7 +85,7 @@ def _logs(folder: Path, notify: Notify) -> dict[str, Path]:
     return dict(logs.values())
 
 
-def _without_paging(log: Source) -> Source:
+def _without_paging(log: SourceFile) -> SourceFile:
     """The text without what a terminal and a pager add to it."""
     *pages, last = _PAGING.split(_ERASING.sub("", _ESCAPES.sub("", log.text)))
     if pages and not last.strip():
@@ -95,7 +95,7 @@ def _without_paging(log: Source) -> Source:
     return replace(log, text="".join([*pages, last]))
 
 
-def _read_nve_table(log: Source, leaf: str, fabric: FabricBuilder) -> bool:
+def _read_nve_table(log: SourceFile, leaf: str, fabric: FabricBuilder) -> bool:
     """Return whether the log has such a table. Where it has several, the later rows win."""
     has_command = _check_commands(log)
     rows: dict[str, tuple[int, str, re.Match[str]]] = {}
@@ -123,7 +123,7 @@ def _read_nve_table(log: Source, leaf: str, fabric: FabricBuilder) -> bool:
     return has_command and len(lines) > 1 and all(map(_PROMPT.search, lines))
 
 
-def _check_commands(log: Source) -> bool:
+def _check_commands(log: SourceFile) -> bool:
     """Return whether the log shows `show nve vni` being typed."""
     commands = _COMMAND.findall(log.text)
     if len(hosts := sorted({host for host, _ in commands})) > 1:
@@ -151,7 +151,7 @@ def _add_nve_row(
         fabric.add(vni, [leaf], Presence(parse_address(group), interface))
 
 
-def _read_linux_links(log: Source, leaf: str, fabric: FabricBuilder) -> None:
+def _read_linux_links(log: SourceFile, leaf: str, fabric: FabricBuilder) -> None:
     links = _json_links(log)
     fabric.platforms[leaf] = "linux"
     if links and not any("linkinfo" in link for link in links):
@@ -164,7 +164,7 @@ def _read_linux_links(log: Source, leaf: str, fabric: FabricBuilder) -> None:
         raise log.error("is JSON, but not that of `ip -d -j link show type vxlan`") from None
 
 
-def _json_links(log: Source) -> list[dict[str, Any]]:
+def _json_links(log: SourceFile) -> list[dict[str, Any]]:
     """The links of every list in the log; of a link that is listed twice, the later."""
     links, end, found = {}, 0, False
     text = log.text
@@ -185,7 +185,9 @@ def _json_links(log: Source) -> list[dict[str, Any]]:
     return list(links.values())
 
 
-def _add_linux_device(link: dict[str, Any], leaf: str, fabric: FabricBuilder, log: Source) -> None:
+def _add_linux_device(
+    link: dict[str, Any], leaf: str, fabric: FabricBuilder, log: SourceFile
+) -> None:
     vxlan, device = link["linkinfo"]["info_data"], str(link["ifname"])
     if vxlan.get("external") or vxlan.get("collect_metadata"):
         log.notice(f"left out {quoted(device)}, whose VNIs `ip link` does not list (external)")

@@ -8,7 +8,7 @@ from aggcast.pools.fabric import INGRESS_REPLICATION, Fabric, FabricBuilder, Pre
 from topologies.errors import InputError, did_you_mean, quoted
 from topologies.groups import parse_address
 from topologies.readers.builder import one_line
-from topologies.readers.source import Notify, Source, read_source
+from topologies.readers.source import Notify, SourceFile, read_source
 from topologies.readers.table import (
     Header,
     column_key,
@@ -58,7 +58,7 @@ def read_segment_table(path: Path, notify: Notify) -> Fabric:
     return fabric.build()
 
 
-def _rows(source: Source) -> Iterator[tuple[int, dict[str, str]]]:
+def _rows(source: SourceFile) -> Iterator[tuple[int, dict[str, str]]]:
     header = find_header(source, _is_header)
     if header is None:
         raise source.error(
@@ -87,7 +87,7 @@ def _is_header(cells: list[str]) -> bool:
     return len(cells) > 1 and bool(columns & {"vni", "leaves"})
 
 
-def _layout(header: Header, source: Source) -> tuple[dict[str, int], str]:
+def _layout(header: Header, source: SourceFile) -> tuple[dict[str, int], str]:
     """Each column's place, and the unit that the rate's title gives."""
     places: dict[str, int] = {}
     unit, others = "", []
@@ -113,7 +113,7 @@ def _layout(header: Header, source: Source) -> tuple[dict[str, int], str]:
 class _LeafNames:
     """A table declares no leaves, so a name that is really a list has to be told by its look."""
 
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: SourceFile) -> None:
         self._source = source
         self._by_typed: dict[str, str] = {}
         self._by_fold: dict[str, str] = {}

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from aggcast.scenario import notify
 from topologies.errors import InputError, did_you_mean, quoted
-from topologies.readers.source import Source, read_source
+from topologies.readers.source import SourceFile, read_source
 from topologies.readers.yaml_tree import Node, check_commas, parse_yaml
 from topologies.units import (
     parse_count,
@@ -80,7 +80,7 @@ class PlotRequest(NamedTuple):
 class SweepFile:
     """A sweep file that has been read, but not yet checked against schemes and networks."""
 
-    source: Source
+    source: SourceFile
     folder: Path
     """The files that it names are found from here."""
     axes: Mapping[str, Axis]
@@ -108,7 +108,7 @@ def read_sweep(path: Path) -> SweepFile:
     return SweepFile(source, path.parent, axes, plots)
 
 
-def _check_version(root: Node, source: Source) -> None:
+def _check_version(root: Node, source: SourceFile) -> None:
     """Comes first, because a newer file may hold keys that are unknown here."""
     node = _mapping(root, source).get("version")
     if node is None:
@@ -118,7 +118,7 @@ def _check_version(root: Node, source: Source) -> None:
         raise source.error(message, node.line)
 
 
-def _mapping(node: Node, source: Source, known: Collection[str] = ()) -> dict[str, Node]:
+def _mapping(node: Node, source: SourceFile, known: Collection[str] = ()) -> dict[str, Node]:
     if not isinstance(node.value, dict):
         raise source.error("expected `key: value` lines here", node.line)
     found = {}
@@ -138,7 +138,7 @@ def _items(node: Node) -> list[Node]:
     return node.value if isinstance(node.value, list) else [node]
 
 
-def _axis(key: str, node: Node, read: Callable[[str], Any], source: Source) -> Axis:
+def _axis(key: str, node: Node, read: Callable[[str], Any], source: SourceFile) -> Axis:
     check_commas(node, source)
     values: list[Any] = []
     for item in _items(node):
@@ -173,7 +173,7 @@ def _values(text: str, read: Callable[[str], Any]) -> Sequence[Any]:
     return [read(text)]
 
 
-def _plot(node: Node, source: Source) -> PlotRequest:
+def _plot(node: Node, source: SourceFile) -> PlotRequest:
     keys = _mapping(node, source, ("x", "y"))
     x, y = (keys[axis].value if axis in keys else None for axis in "xy")
     if not (isinstance(x, str) and isinstance(y, str)):

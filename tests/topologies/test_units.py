@@ -4,7 +4,7 @@ from hypothesis import strategies as st
 
 from topologies import units
 from topologies.errors import InputError
-from topologies.readers.source import Source
+from topologies.readers.source import SourceFile
 from topologies.readers.yaml_tree import check_commas, parse_yaml
 
 
@@ -76,7 +76,7 @@ def test_a_count_may_be_in_thousands_or_millions():
 
 def commas_checked(text):
     notices = []
-    source = Source("sweep", text, notices.append)
+    source = SourceFile("sweep", text, notices.append)
     check_commas(parse_yaml(source), source)
     return notices
 

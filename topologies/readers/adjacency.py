@@ -1,12 +1,12 @@
 """Tells adjacency matrices and adjacency lists, whose rows would pass for links with costs."""
 
 from topologies.readers.link_rows import Cells, is_number
-from topologies.readers.source import Source
+from topologies.readers.source import SourceFile
 
 _LIST_THE_LINKS = 'list the links as lines of "A B"'
 
 
-def refuse_adjacency(rows: list[Cells], source: Source) -> None:
+def refuse_adjacency(rows: list[Cells], source: SourceFile) -> None:
     table = [cells for _, cells in rows]
     if _is_matrix(table):
         raise source.error(f"looks like an adjacency matrix; {_LIST_THE_LINKS}")

@@ -13,7 +13,7 @@ from topologies.fields import (
 )
 from topologies.model import Impairment, Router, Topology
 from topologies.readers.builder import Builder, LinkRecord, one_line
-from topologies.readers.source import Source
+from topologies.readers.source import SourceFile
 from topologies.readers.yaml_tree import Node
 from topologies.units import missing_rate_unit, parse_count
 
@@ -50,7 +50,7 @@ def read_tree(root: Node, builder: Builder) -> None:
         builder.add_link(_link(node, resolve, source))
 
 
-def _check_version(root: Node, source: Source) -> None:
+def _check_version(root: Node, source: SourceFile) -> None:
     """Comes before all else, because a newer file may hold keys that are unknown here."""
     for key, node in root.value.items() if isinstance(root.value, dict) else ():
         if key.strip().lower() == "version":
@@ -62,7 +62,7 @@ def _check_version(root: Node, source: Source) -> None:
                 raise source.error(message, node.line)
 
 
-def _routers(routers: Node, source: Source) -> Iterator[tuple[Router, int]]:
+def _routers(routers: Node, source: SourceFile) -> Iterator[tuple[Router, int]]:
     if isinstance(routers.value, dict):
         for name, node in routers.value.items():
             keys = {} if node.is_null else _keys(node, ROUTER_FIELDS, source)
@@ -78,7 +78,7 @@ def _routers(routers: Node, source: Source) -> Iterator[tuple[Router, int]]:
         yield Router(name, **_values(keys, ROUTER_FIELDS, source)), node.line
 
 
-def _link(node: Node, resolve: Callable[[Node], str], source: Source) -> LinkRecord:
+def _link(node: Node, resolve: Callable[[Node], str], source: SourceFile) -> LinkRecord:
     keys = {"between": node}
     if isinstance(node.value, dict):
         keys = _keys(node, ("between", *LINK_FIELDS, *IMPAIRMENT_FIELDS), source)
@@ -94,7 +94,7 @@ def _link(node: Node, resolve: Callable[[Node], str], source: Source) -> LinkRec
     )
 
 
-def _keys(node: Node, known: Collection[str], source: Source) -> dict[str, Node]:
+def _keys(node: Node, known: Collection[str], source: SourceFile) -> dict[str, Node]:
     """A mapping by its known keys, in any case. An empty value counts as not given."""
     if not isinstance(node.value, dict):
         raise source.error(f"expected keys such as {', '.join(list(known)[:5])}", node.line)
@@ -114,13 +114,13 @@ def _keys(node: Node, known: Collection[str], source: Source) -> dict[str, Node]
     return found
 
 
-def _line_of(key: str, value: Node, source: Source) -> int:
+def _line_of(key: str, value: Node, source: SourceFile) -> int:
     """A block's key stands on a line above the block."""
     above = source.text.split("\n", value.line)[: value.line]
     return next((n for n in range(len(above), 0, -1) if key in above[n - 1]), value.line)
 
 
-def _values(keys: dict[str, Node], fields: dict[str, Field], source: Source) -> dict[str, Any]:
+def _values(keys: dict[str, Node], fields: dict[str, Field], source: SourceFile) -> dict[str, Any]:
     values = {}
     for key, node in keys.items():
         if key in fields:
@@ -134,13 +134,13 @@ def _values(keys: dict[str, Node], fields: dict[str, Field], source: Source) -> 
     return values
 
 
-def _items(node: Node, what: str, source: Source) -> list[Node]:
+def _items(node: Node, what: str, source: SourceFile) -> list[Node]:
     if not isinstance(node.value, list):
         raise source.error(f'{what} must be a list, each item starting with "- "', node.line)
     return node.value
 
 
-def _text(node: Node, what: str, source: Source) -> str:
+def _text(node: Node, what: str, source: SourceFile) -> str:
     if not isinstance(node.value, str):
         raise source.error(f"{what} must be a single value; put it in quotes", node.line)
     return node.value

@@ -18,7 +18,7 @@ from topologies.model import (
     Router,
     Topology,
 )
-from topologies.readers.source import Source
+from topologies.readers.source import SourceFile
 
 _UNIMPAIRED = Impairment()
 
@@ -40,7 +40,7 @@ class LinkRecord:
 class Builder:
     """Collects the routers and links that a reader finds, and makes a `Topology` of them."""
 
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: SourceFile) -> None:
         self.source = source
         self.name = PurePath(source.name).name.lstrip(".").split(".")[0]
         self.credit = ""

@@ -2,7 +2,7 @@
 
 from topologies.model import Router
 from topologies.readers.builder import Builder, LinkRecord
-from topologies.readers.source import Source
+from topologies.readers.source import SourceFile
 from topologies.readers.yaml_tree import Node
 
 _OUTSIDE = ("host", "macvlan", "mgmt-net")
@@ -30,7 +30,7 @@ def read_tree(root: Node, builder: Builder) -> None:
         source.notice(f"left out the links that lead out of the lab ({outside})")
 
 
-def _ends(link: Node, source: Source) -> list[str]:
+def _ends(link: Node, source: SourceFile) -> list[str]:
     """From `node:interface`, or from a mapping with a `node`."""
     endpoints = link.get("endpoints")
     items = endpoints.value if endpoints and isinstance(endpoints.value, list) else []

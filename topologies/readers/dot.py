@@ -7,7 +7,7 @@ from itertools import pairwise, product
 from topologies.errors import InputError, quoted
 from topologies.readers.attributes import Attributes
 from topologies.readers.builder import Builder
-from topologies.readers.source import MAX_NESTING, Source
+from topologies.readers.source import MAX_NESTING, SourceFile
 
 _TOKEN = re.compile(
     r"""//[^\n]* | \#[^\n]* | /\*.*?(?:\*/|\Z)
@@ -151,7 +151,7 @@ class _Parser:
         return self._source.error(message, self._line)
 
 
-def _tokens(source: Source) -> Iterator[tuple[str, str, int]]:
+def _tokens(source: SourceFile) -> Iterator[tuple[str, str, int]]:
     for kind, text, line in source.tokens(_TOKEN):
         if kind == "text":
             text = re.sub(r"(?s)\\(.)", lambda code: _ESCAPES.get(code[1], code[0]), text)

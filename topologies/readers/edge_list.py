@@ -27,7 +27,7 @@ from topologies.readers.link_rows import (
     split_aligned,
     split_rows,
 )
-from topologies.readers.source import Source
+from topologies.readers.source import SourceFile
 from topologies.readers.table import DELIMITERS, Header, column_key, find_header
 
 _LINK_COLUMNS = ("cost", "weight", "delay", "latency", "jitter", "bandwidth", "capacity")
@@ -55,7 +55,7 @@ def _is_header(cells: list[str]) -> bool:
     return names_ends(cells) and not any(map(is_number, cells))
 
 
-def _aligned_header(source: Source) -> Header | None:
+def _aligned_header(source: SourceFile) -> Header | None:
     """A header whose titles have spaces in them, as a router prints its neighbours."""
     for line, text in islice(source.lines(COMMENTS), 50):
         cells = split_aligned(text)
@@ -65,7 +65,7 @@ def _aligned_header(source: Source) -> Header | None:
 
 
 def _is_really_header(
-    header: Header, ends: tuple[int, int], body: list[Cells], source: Source
+    header: Header, ends: tuple[int, int], body: list[Cells], source: SourceFile
 ) -> bool:
     """`links from Oslo to Rome` is a title, and `node1 node2` is a link if either is met again."""
     if header.delimiter == " " and body and len(body[0].cells) != len(header.cells):
@@ -114,7 +114,7 @@ def _read_titled(
     add_links(builder, links)
 
 
-def _check_titles(header: Header, ends: tuple[int, int], source: Source) -> None:
+def _check_titles(header: Header, ends: tuple[int, int], source: SourceFile) -> None:
     titles = header.cells
     for title, count in Counter(filter(link_meaning, titles)).items():
         if count > 1:
@@ -133,7 +133,7 @@ def _check_titles(header: Header, ends: tuple[int, int], source: Source) -> None
         )
 
 
-def _link(row: Cells, header: Header, ends: tuple[int, int], source: Source) -> LinkRow:
+def _link(row: Cells, header: Header, ends: tuple[int, int], source: SourceFile) -> LinkRow:
     (line, cells), titles = row, header.cells
     if len(cells) <= max(ends) or not all(cells[end] for end in ends):
         raise source.error("a link needs two routers; is the file cut off?", line)
@@ -151,7 +151,7 @@ def _link(row: Cells, header: Header, ends: tuple[int, int], source: Source) -> 
     return LinkRow(line, cells[ends[0]], cells[ends[1]], values)
 
 
-def _by_local_names(links: list[LinkRow], source: Source) -> list[LinkRow]:
+def _by_local_names(links: list[LinkRow], source: SourceFile) -> list[LinkRow]:
     """A router may be `R2` on its own rows, and `R2.example.net` on its neighbours'."""
     local = {link.a.casefold() for link in links}
     known = local | {link.b.casefold() for link in links}

@@ -28,20 +28,20 @@ from topologies.readers import (
     unread_formats,
 )
 from topologies.readers.builder import Builder
-from topologies.readers.source import Source
+from topologies.readers.source import SourceFile
 from topologies.readers.xml_tree import parse_xml
 from topologies.readers.yaml_tree import parse_yaml
 
 Reader = Callable[[Builder], None]
 
 
-def read_topology(source: Source) -> Topology:
+def read_topology(source: SourceFile) -> Topology:
     builder = Builder(source)
     _recognise(source)(builder)
     return builder.build()
 
 
-def _recognise(source: Source) -> Reader:
+def _recognise(source: SourceFile) -> Reader:
     if source.is_sheet:
         return edge_list.read
     head = "\n".join(text[:500] for _, text in islice(source.lines(("#", "//")), 100))

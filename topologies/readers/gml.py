@@ -7,7 +7,7 @@ from html import unescape
 from topologies.errors import quoted
 from topologies.readers.attributes import Attributes
 from topologies.readers.builder import Builder
-from topologies.readers.source import MAX_NESTING, Source
+from topologies.readers.source import MAX_NESTING, SourceFile
 
 _TOKEN = re.compile(
     r'#[^\n]*|"(?P<text>[^"]*)"|(?P<open>\[)|(?P<close>\])|(?P<word>[^\s"\[\]]+)|(?P<quote>")'
@@ -76,7 +76,7 @@ def _parse(builder: Builder) -> _Block:
     return stack[0]
 
 
-def _required(block: _Block, key: str, source: Source) -> str:
+def _required(block: _Block, key: str, source: SourceFile) -> str:
     if key not in block.values:
         raise source.error(f'this {block.key} has no "{key}"', block.line)
     return block.values[key]

@@ -5,7 +5,7 @@ from typing import Any
 from topologies.errors import quoted
 from topologies.readers.attributes import Attributes
 from topologies.readers.builder import Builder
-from topologies.readers.source import Source
+from topologies.readers.source import SourceFile
 
 
 def recognises(root: dict[str, Any]) -> bool:
@@ -47,13 +47,13 @@ def read_tree(root: dict[str, Any], builder: Builder) -> None:
     attributes.finish()
 
 
-def _list(topology: dict[str, Any], key: str, source: Source) -> list[Any]:
+def _list(topology: dict[str, Any], key: str, source: SourceFile) -> list[Any]:
     if not isinstance(items := topology.get(key, []), list):
         raise source.error(f'"{key}" must be a list')
     return items
 
 
-def _filters(link: dict[str, Any], source: Source) -> dict[str, str]:
+def _filters(link: dict[str, Any], source: SourceFile) -> dict[str, str]:
     values: dict[str, str] = {}
     filters = link.get("filters")
     for kind, numbers in filters.items() if isinstance(filters, dict) else ():

@@ -11,13 +11,13 @@ from topologies.errors import quoted
 from topologies.model import MAX_LINKS, MAX_ROUTERS, Router
 from topologies.readers.builder import Builder, LinkRecord
 from topologies.readers.link_rows import is_number
-from topologies.readers.source import Source
+from topologies.readers.source import SourceFile
 from topologies.units import parse_number
 
 _COMMENTS = ("#", "//")
 
 
-def recognises(source: Source) -> bool:
+def recognises(source: SourceFile) -> bool:
     """Whether the counts are followed by rows of numbers that are numbered from 0 or 1.
 
     A list of links under its counts may start that way too. But it has no more rows than links,

@@ -11,7 +11,7 @@ from topologies.model import MAX_LINKS, folded
 from topologies.readers.attributes import Attributes
 from topologies.readers.builder import Builder, one_line
 from topologies.readers.ports import without_ports
-from topologies.readers.source import Source
+from topologies.readers.source import SourceFile
 from topologies.readers.table import SPREADSHEET_ERROR, is_rule, rows, unescape_name
 
 COMMENTS = ("#", "%", "//")
@@ -56,7 +56,7 @@ def split_rows(builder: Builder, delimiter: str, after: int = 0) -> list[Cells]:
     return body
 
 
-def _rows(source: Source, delimiter: str, after: int) -> Iterator[Cells]:
+def _rows(source: SourceFile, delimiter: str, after: int) -> Iterator[Cells]:
     if delimiter not in (" ", ALIGNED):
         table = map(Cells._make, rows(source, delimiter, after))
         return (row for row in table if not row.cells[0].startswith(COMMENTS[1:]))
@@ -78,12 +78,14 @@ def split_aligned(text: str) -> list[str]:
     ]
 
 
-def drop_ports(links: list[LinkRow], source: Source) -> list[LinkRow]:
+def drop_ports(links: list[LinkRow], source: SourceFile) -> list[LinkRow]:
     routers = without_ports([(link.a, link.b) for link in links])
     return renamed(links, routers, "a port of", source)
 
 
-def renamed(links: list[LinkRow], names: dict[str, str], how: str, source: Source) -> list[LinkRow]:
+def renamed(
+    links: list[LinkRow], names: dict[str, str], how: str, source: SourceFile
+) -> list[LinkRow]:
     """The links with some ends replaced, and a notice that shows the first of those."""
     for link in links if names else ():
         if end := next((end for end in (link.a, link.b) if end in names), None):

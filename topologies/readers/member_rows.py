@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from topologies.errors import InputError
 from topologies.groups import format_address
-from topologies.readers.source import Source
+from topologies.readers.source import SourceFile
 
 
 class RowChange(NamedTuple):
@@ -28,7 +28,7 @@ class MemberRows:
     two groups, of which one has a mistyped address.
     """
 
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: SourceFile) -> None:
         self._source = source
         self._groups: dict[int, RowChange] = {}
         self._listeners: dict[int, dict[int, int]] = {}
@@ -72,7 +72,7 @@ class MemberRows:
         return self._source.error(f"group {format_address(row.address)} {problem}", row.line)
 
 
-def merge_simultaneous(changes: list[RowChange], source: Source) -> list[RowChange]:
+def merge_simultaneous(changes: list[RowChange], source: SourceFile) -> list[RowChange]:
     """Merge each unbroken run of rows that add groups at one time."""
     merged: list[RowChange] = []
     for (_, event), run in groupby(changes, attrgetter("time", "event")):

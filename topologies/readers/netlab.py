@@ -10,7 +10,7 @@ from itertools import product
 from topologies.errors import InputError, did_you_mean, quoted
 from topologies.model import Impairment, Router
 from topologies.readers.builder import Builder, LinkRecord
-from topologies.readers.source import Source
+from topologies.readers.source import SourceFile
 from topologies.readers.yaml_tree import Node
 from topologies.units import (
     has_unit,
@@ -68,7 +68,7 @@ def read_tree(root: Node, builder: Builder) -> None:
     links.finish()
 
 
-def _undotted(node: Node, source: Source) -> Node:
+def _undotted(node: Node, source: SourceFile) -> Node:
     """netlab reads the key `ospf.cost` as `cost` within `ospf`."""
     if isinstance(node.value, list):
         return replace(node, value=[_undotted(item, source) for item in node.value])
@@ -106,7 +106,7 @@ def _is_true(node: Node, *keys: str) -> bool:
     return node.text_at(*keys).lower() in ("true", "yes", "on")
 
 
-def _refuse_unexpanded(root: Node, source: Source) -> None:
+def _refuse_unexpanded(root: Node, source: SourceFile) -> None:
     if components := root.get("components"):
         raise _unexpanded("components", components.line, source)
     for plugin in _below(root, "plugin").items():
@@ -114,7 +114,7 @@ def _refuse_unexpanded(root: Node, source: Source) -> None:
             raise _unexpanded(f"the plugin {plugin.text_at()}", plugin.line, source)
 
 
-def _unexpanded(feature: str, line: int, source: Source) -> InputError:
+def _unexpanded(feature: str, line: int, source: SourceFile) -> InputError:
     advice = "run `netlab create -p clab` and give the clab.yml that it writes"
     return source.error(f"uses {feature}, which only netlab can expand; {advice}", line)
 
@@ -133,7 +133,7 @@ def _fabric_nodes(root: Node, kind: str, builder: Builder) -> list[str]:
     return [template.replace("{count}", str(number + 1)) for number in range(count)]
 
 
-def _nodes(root: Node, source: Source) -> Iterator[tuple[str, int]]:
+def _nodes(root: Node, source: SourceFile) -> Iterator[tuple[str, int]]:
     nodes, groups = _below(root, "nodes"), _below(root, "groups")
     yield from ((name, node.line) for name, node in nodes.mapping().items())
     for node in [] if isinstance(nodes.value, dict) else nodes.items():

@@ -7,13 +7,13 @@ from typing import Any
 from topologies.readers.attributes import Attributes
 from topologies.readers.builder import Builder
 from topologies.readers.coordinates import geographic
-from topologies.readers.source import MAX_NESTING, MAX_VALUES, Source
+from topologies.readers.source import MAX_NESTING, MAX_VALUES, SourceFile
 
 _STRING = re.compile(r'"(?:[^"\\]++|\\.)*+"?', re.DOTALL)
 _END_KEYS = (("source", "target"), ("from", "to"), ("src", "dst"))
 
 
-def parse_json(source: Source) -> Any:
+def parse_json(source: SourceFile) -> Any:
     """Numbers stay text, as in the other formats."""
     bare = _STRING.sub("", source.text)
     if sum(map(bare.count, ",[{")) > MAX_VALUES:
@@ -61,7 +61,7 @@ def _add_nodes(nodes: list[Any], attributes: Attributes) -> list[str]:
     return keys
 
 
-def _list(root: dict[str, Any], key: str, source: Source) -> list[Any]:
+def _list(root: dict[str, Any], key: str, source: SourceFile) -> list[Any]:
     if not isinstance(items := root[key], list):
         raise source.error(f'"{key}" must be a list')
     return items

@@ -25,7 +25,7 @@ from topologies.readers.link_rows import (
     split_words,
 )
 from topologies.readers.ports import is_port
-from topologies.readers.source import Source
+from topologies.readers.source import SourceFile
 from topologies.readers.table import Header
 
 _SAMPLE = 200
@@ -67,7 +67,7 @@ def read(builder: Builder) -> tuple[Header, list[Cells]] | None:
     return None
 
 
-def _delimiter(source: Source) -> str:
+def _delimiter(source: SourceFile) -> str:
     """The one under which most of the top rows look like links."""
     sample = [text[:1000] for _, text in islice(source.lines(COMMENTS), _SAMPLE)]
     unquoted = [re.sub(r'"([^"]*)"', _as_word, text) for text in sample]
@@ -109,7 +109,7 @@ def _is_link(cells: list[str]) -> bool:
     return len(cells) > 1 and all(cells[:2]) and (third[:1] in "{" or is_number(third))
 
 
-def _unknown_format(rows: list[Cells], source: Source) -> InputError:
+def _unknown_format(rows: list[Cells], source: SourceFile) -> InputError:
     widths = {len(cells) for _, cells in rows}
     if len(rows) > 1 and len(widths) == 1 and min(widths) > 2:
         return source.error(f"has no columns that are known to hold routers; {_NAME_THE_ENDS}")
@@ -119,7 +119,7 @@ def _unknown_format(rows: list[Cells], source: Source) -> InputError:
     )
 
 
-def _is_count_row(rows: list[Cells], source: Source) -> bool:
+def _is_count_row(rows: list[Cells], source: SourceFile) -> bool:
     """A first row of "ROUTERS LINKS" looks like a link; only its being true gives it away."""
     (line, first), rest = rows[0], rows[1:]
     if len(first) != 2 or not _are_counts(first) or not rest:
@@ -151,7 +151,7 @@ def _is_header(cells: list[str], width: int, body: list[Cells]) -> bool:
     return len(cells) == width > 2 and not any(map(is_number, cells)) and not names_recur
 
 
-def _check_unknown_header(header: Cells, body: list[Cells], source: Source) -> None:
+def _check_unknown_header(header: Cells, body: list[Cells], source: SourceFile) -> None:
     """Under titles that we do not know, the ends are sure only if no other column could be one."""
     firsts, seconds = ({cells[i] for _, cells in body if len(cells) > i} for i in (0, 1))
     named = not any(map(is_number, firsts | seconds))
@@ -166,7 +166,7 @@ def _check_unknown_header(header: Cells, body: list[Cells], source: Source) -> N
         raise source.error(message, header.line)
 
 
-def _link(row: Cells, width: int, last: bool, source: Source) -> LinkRow:
+def _link(row: Cells, width: int, last: bool, source: SourceFile) -> LinkRow:
     line, cells = row
     if not _is_link(cells) or len(cells) < min(width, 3):
         form = "A B COST" if width > 2 else "A B"
@@ -223,7 +223,7 @@ def _check_preamble(
         source.notice(f"announces {counts[0]} routers, but its links name {len(routers)}")
 
 
-def _check_keywords(links: list[LinkRow], source: Source) -> None:
+def _check_keywords(links: list[LinkRow], source: SourceFile) -> None:
     """Refuse the lines of formats such as `nodes 3` and `router A`."""
     alike = len(links) > 1 and len({link.a for link in links}) == 1
     for link in links[:_SAMPLE]:
@@ -232,7 +232,7 @@ def _check_keywords(links: list[LinkRow], source: Source) -> None:
             raise source.error(f"{message}; if it is one, {_NAME_THE_ENDS}", link.line)
 
 
-def _check_columns(body: list[Cells], source: Source) -> None:
+def _check_columns(body: list[Cells], source: SourceFile) -> None:
     """Refuse rows in which the first two cells may not be the routers."""
     table = [cells for _, cells in body]
     kinds = {(is_number(cells[0]), is_number(cells[1])) for cells in table}
@@ -254,7 +254,7 @@ def _check_columns(body: list[Cells], source: Source) -> None:
     raise source.error(f"cannot tell which columns are the routers, as {doubt}; {_NAME_THE_ENDS}")
 
 
-def _check_first_row(links: list[LinkRow], source: Source) -> None:
+def _check_first_row(links: list[LinkRow], source: SourceFile) -> None:
     """Refuse a first row that may be a title or a header, as its names are on no other row."""
     first, rest = links[0], [(link.a.casefold(), link.b.casefold()) for link in links[1:]]
     ends, others = (first.a, first.b), {name for link in links[1:] for name in (link.a, link.b)}
@@ -273,7 +273,7 @@ def _check_first_row(links: list[LinkRow], source: Source) -> None:
         )
 
 
-def _check_pairs(links: list[LinkRow], source: Source) -> None:
+def _check_pairs(links: list[LinkRow], source: SourceFile) -> None:
     """Refuse rows such as `r1 cisco`, which give each router a property and make no network."""
     firsts, seconds = {link.a for link in links}, {link.b for link in links}
     properties = all(_is_word(name) or is_port(name) for name in seconds)

@@ -7,7 +7,7 @@ from topologies.errors import quoted
 from topologies.readers.attributes import Attributes
 from topologies.readers.builder import Builder
 from topologies.readers.coordinates import geographic
-from topologies.readers.source import Source
+from topologies.readers.source import SourceFile
 from topologies.readers.xml_tree import Element
 
 _SECTION = re.compile(r"(\w+)\s*\(")
@@ -58,7 +58,7 @@ def read_tree(root: Element, builder: Builder) -> None:
     attributes.finish()
 
 
-def _section_lines(source: Source) -> Iterator[tuple[str, int, str]]:
+def _section_lines(source: SourceFile) -> Iterator[tuple[str, int, str]]:
     section, depth = "", 0
     for line, whole in source.lines(comments=("#", "?")):
         text = whole.partition("#")[0].strip()

@@ -50,7 +50,7 @@ def ignore(notice: str) -> None:
 
 
 @dataclass(frozen=True)
-class Source:
+class SourceFile:
     """The text of a user's file, and the way to errors and notices that name a place in it."""
 
     name: str
@@ -118,7 +118,7 @@ class Source:
 
 @dataclass(slots=True)
 class _At:
-    source: Source
+    source: SourceFile
     line: int | None
 
     def __enter__(self) -> None:
@@ -140,7 +140,7 @@ def read_source(
     *,
     controls: bool = False,
     sheet: HeaderTest | None = None,
-) -> Source:
+) -> SourceFile:
     """Read at most `limit` bytes. The `names` that the file may hold tell code pages apart.
 
     With `controls`, control characters are kept, as a terminal's log has them. Of a workbook with
@@ -156,7 +156,7 @@ def read_source(
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
     if len(data) > limit:
         raise InputError(too_large)
-    blank = Source(str(path), "", notify)
+    blank = SourceFile(str(path), "", notify)
     if is_sheet := data.startswith(b"PK\x03\x04"):
         with blank.at(None):
             text = sheet_as_csv(data, limit, sheet, blank.notice)
@@ -173,10 +173,10 @@ def read_source(
     if not controls and (control := _CONTROL.search(text)):
         line = text.count("\n", 0, control.start()) + 1
         raise blank.error(f"is binary, or holds a control character ({ord(control[0]):#04x})", line)
-    return Source(str(path), unicodedata.normalize("NFC", text), notify, is_sheet)
+    return SourceFile(str(path), unicodedata.normalize("NFC", text), notify, is_sheet)
 
 
-def _decode(data: bytes, source: Source, names: Collection[str]) -> str:
+def _decode(data: bytes, source: SourceFile, names: Collection[str]) -> str:
     for magic, complaint in _PACKED.items():
         if data.startswith(magic):
             raise source.error(complaint)

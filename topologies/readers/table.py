@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 from itertools import islice
 
-from topologies.readers.source import Source
+from topologies.readers.source import SourceFile
 
 DELIMITERS = ",;\t|"
 _HEADER_WITHIN = 50
@@ -38,7 +38,7 @@ class Header:
 
 
 def find_header(
-    source: Source, fits: Callable[[list[str]], bool], delimiters: str = DELIMITERS
+    source: SourceFile, fits: Callable[[list[str]], bool], delimiters: str = DELIMITERS
 ) -> Header | None:
     """The first of the top lines that, split by some delimiter, `fits` as a header.
 
@@ -60,7 +60,7 @@ def _header_cells(line: str, delimiter: str) -> list[str]:
     return [cell.strip() for cell in cells]
 
 
-def rows(source: Source, delimiter: str, after: int = 0) -> Iterator[tuple[int, list[str]]]:
+def rows(source: SourceFile, delimiter: str, after: int = 0) -> Iterator[tuple[int, list[str]]]:
     """The numbered rows below line `after`, with stripped cells; no empty rows or comments."""
     csv.field_size_limit(max(csv.field_size_limit(), _LONGEST_CELL))
     points = _Points(source, delimiter)
@@ -103,7 +103,7 @@ def is_rule(line: str) -> bool:
 class _Points:
     """Where a comma marks decimals, the point in 1.500 marks thousands."""
 
-    def __init__(self, source: Source, delimiter: str) -> None:
+    def __init__(self, source: SourceFile, delimiter: str) -> None:
         self._source = source
         self._unsaid = delimiter == ";"
         commas = _QUOTED_DECIMAL_COMMA if delimiter == "," else _DECIMAL_COMMA

@@ -4,7 +4,7 @@ import re
 from collections.abc import Collection
 
 from topologies.errors import InputError, quoted
-from topologies.readers.source import Source
+from topologies.readers.source import SourceFile
 
 _EDGE_LIST = 'list its links as lines of "A B"'
 _GRAPHML = "export it as GraphML"
@@ -81,12 +81,12 @@ _TOP_KEYS = (
 )
 
 
-def refuse_by_start(source: Source, head: str) -> None:
+def refuse_by_start(source: SourceFile, head: str) -> None:
     """For formats whose first line is their mark. These come before all that aggcast reads."""
     _refuse(source, head, _STARTS)
 
 
-def refuse_by_lines(source: Source, head: str) -> None:
+def refuse_by_lines(source: SourceFile, head: str) -> None:
     """For formats that would otherwise be taken for an edge list."""
     _refuse(source, head, _LINES)
     nodes, mark, links = source.text.partition("\n#\n")
@@ -96,24 +96,24 @@ def refuse_by_lines(source: Source, head: str) -> None:
         raise _refusal(source, "a Trivial Graph Format (TGF) file", _GRAPHML)
 
 
-def refuse_by_keys(source: Source, keys: Collection[str]) -> None:
+def refuse_by_keys(source: SourceFile, keys: Collection[str]) -> None:
     """For YAML and JSON, by the keys at the top."""
     for marks, name, advice in () if "links" in keys else _TOP_KEYS:
         if marks.issubset(keys):
             raise _refusal(source, name, advice)
 
 
-def xml_refusal(source: Source, root: str) -> InputError:
+def xml_refusal(source: SourceFile, root: str) -> InputError:
     if root in _XML_ROOTS:
         return _refusal(source, *_XML_ROOTS[root])
     return source.error(f"is XML of the kind {quoted(root)}, not GraphML or SNDlib")
 
 
-def _refuse(source: Source, head: str, formats: tuple[tuple[str, str, str], ...]) -> None:
+def _refuse(source: SourceFile, head: str, formats: tuple[tuple[str, str, str], ...]) -> None:
     for pattern, name, advice in formats:
         if re.search(pattern, head, re.IGNORECASE | re.MULTILINE):
             raise _refusal(source, name, advice)
 
 
-def _refusal(source: Source, name: str, advice: str) -> InputError:
+def _refusal(source: SourceFile, name: str, advice: str) -> InputError:
     return source.error(f"looks like {name}, which aggcast does not read as a topology; {advice}")

@@ -8,7 +8,7 @@ from operator import itemgetter
 from typing import NamedTuple
 
 from topologies.errors import did_you_mean, quoted
-from topologies.readers.source import Source
+from topologies.readers.source import SourceFile
 from topologies.readers.table import Header, column_key, find_header, rows, split_title
 from topologies.units import DURATION_UNITS, RATE_UNITS, has_unit, spell_out_bytes
 
@@ -56,7 +56,7 @@ def is_header(cells: list[str]) -> bool:
     return len(columns.intersection(_REQUIRED)) > 1 or columns >= {"group", "router"}
 
 
-def workload_rows(source: Source) -> Iterator[Row]:
+def workload_rows(source: SourceFile) -> Iterator[Row]:
     _check_version(source)
     header = find_header(source, is_header)
     if header is None:
@@ -84,13 +84,13 @@ def workload_rows(source: Source) -> Iterator[Row]:
         yield row
 
 
-def _with_role(row: Row, router: str, role: str, source: Source) -> Row:
+def _with_role(row: Row, router: str, role: str, source: SourceFile) -> Row:
     if role not in _SENDS + _RECEIVES and (router or role):
         raise source.error(f"the role {quoted(role)} is not source, member or both", row.line)
     return row._replace(source=router * (role in _SENDS), members=router * (role in _RECEIVES))
 
 
-def _check_version(source: Source) -> None:
+def _check_version(source: SourceFile) -> None:
     for number, line in islice(source.lines(comments=()), 50):
         if (mark := _VERSION_MARK.match(line)) and int(mark[1]) > FORMAT_VERSION:
             message = f"is version {mark[1]}, but this aggcast reads {FORMAT_VERSION}"
@@ -103,7 +103,7 @@ def _title(cell: str) -> tuple[str, str] | None:
     return split_title(cell, _TITLE_UNITS)
 
 
-def _layout(header: Header, source: Source) -> tuple[dict[str, int], dict[int, str]]:
+def _layout(header: Header, source: SourceFile) -> tuple[dict[str, int], dict[int, str]]:
     """Each column's place, and the units that titles give. Other columns are named and skipped."""
     known = {place: parts for place, cell in enumerate(header.cells) if (parts := _title(cell))}
     own = {_TITLES[title] for title, _ in known.values() if title not in _OTHER_TITLES}
@@ -123,7 +123,9 @@ def _layout(header: Header, source: Source) -> tuple[dict[str, int], dict[int, s
     return places, {place: unit for place, unit in units.items() if unit}
 
 
-def _check_other_columns(header: Header, used: set[int], found: set[str], source: Source) -> None:
+def _check_other_columns(
+    header: Header, used: set[int], found: set[str], source: SourceFile
+) -> None:
     others = [
         title
         for place, title in enumerate(header.cells)

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from xml.parsers import expat
 
-from topologies.readers.source import MAX_NESTING, MAX_VALUES, Source
+from topologies.readers.source import MAX_NESTING, MAX_VALUES, SourceFile
 
 
 @dataclass(slots=True)
@@ -35,13 +35,13 @@ class Element:
             return self.text
         return next((child.text_at(*tags[1:]) for child in self.all(tags[0])), "")
 
-    def required(self, attribute: str, source: Source) -> str:
+    def required(self, attribute: str, source: SourceFile) -> str:
         if attribute not in self.attributes:
             raise source.error(f'this <{self.tag}> has no "{attribute}"', self.line)
         return self.attributes[attribute].strip()
 
 
-def parse_xml(source: Source) -> Element:
+def parse_xml(source: SourceFile) -> Element:
     if source.text.count("<") > MAX_VALUES:
         raise source.too_many_values()
     # The text is decoded already, so an encoding that it declares no longer applies.

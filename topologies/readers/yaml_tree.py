@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import yaml
 
 from topologies.errors import quoted
-from topologies.readers.source import MAX_NESTING, MAX_VALUES, Source
+from topologies.readers.source import MAX_NESTING, MAX_VALUES, SourceFile
 
 _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 _TAB_INDENT = re.compile(r"(?m)^\t++(?= *[^\s#])")
@@ -54,7 +54,7 @@ class Node:
         return self.value.strip() if isinstance(self.value, str) and not self.is_null else ""
 
 
-def check_commas(numbers: Node, source: Source) -> None:
+def check_commas(numbers: Node, source: SourceFile) -> None:
     """Refuse a list such as `[1,000, 10,000]`, which YAML splits at every comma."""
     runs: list[str] = []
     for item in numbers.items():
@@ -78,7 +78,7 @@ def check_commas(numbers: Node, source: Source) -> None:
         )
 
 
-def parse_yaml(source: Source) -> Node:
+def parse_yaml(source: SourceFile) -> Node:
     tree = _Tree(source)
     tab = _TAB_INDENT.search(source.text)
     if tab and re.search(r"(?m)^ +[^\s#]", source.text):
@@ -105,7 +105,7 @@ def parse_yaml(source: Source) -> Node:
 
 
 class _Tree:
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: SourceFile) -> None:
         self.documents: list[Node] = []
         self._source = source
         self._open: list[tuple[list[Node], int, str | None, int]] = []
