@@ -15,7 +15,7 @@ from routerd.control.endpoint import MANAGER, Datagram
 from routerd.control.signalling import Outgoing
 from routerd.router import ControlPlane, PacketPath
 from routerd.settings import Address
-from routerd.switch import pipeline
+from routerd.switch import lab_flows, pipeline
 from routerd.switch.bridge import Bridge
 from routerd.switch.installer import Also, Installed, Installer
 from routerd.switch.pipeline import Flows, Match, Table
@@ -47,6 +47,8 @@ class AgentRouter(ControlPlane):
         self._configured = False
         self._cut_here: dict[int, bool] = {}
         """Neighbour → whether we have taken our end of the link down."""
+        self._unreachable: set[int] = set()
+        """The neighbours whose link is cut, at either end."""
         installer.on_refusal = self._on_refusal
 
     def adopt(self, flows: Flows) -> None:
@@ -129,17 +131,26 @@ class AgentRouter(ControlPlane):
         for link in config.links:
             if self._cut_here.get(link.neighbour) != link.cut:
                 self._cut_here[link.neighbour] = link.cut
-                with suppress(OSError):  # an interface that is gone has no carrier either
-                    self._bridge.set_link(link.neighbour, up=not link.cut)
+                set_link = partial(self._set_link, link.neighbour)
+                if link.cut:  # only once a flow counts what the link loses
+                    self._installer.when_installed(set_link, Also.CACHE)
+                else:
+                    set_link()
         self._watch_links()
+
+    def _set_link(self, neighbour: int, _: Installed | None = None) -> None:
+        with suppress(OSError):  # an interface that is gone has no carrier either
+            self._bridge.set_link(neighbour, up=not self._cut_here[neighbour])
 
     def _watch_links(self) -> None:
         """Hellos do not cross the real link, so they are held back while it has no carrier."""
-        self._cut = {
-            (link.host, link.control_port)
-            for link in self.links.values()
-            if link.cut or not self._bridge.has_carrier(link.neighbour)
-        }
+        bridge = self._bridge
+        cut = [k for k in self.links.values() if k.cut or not bridge.has_carrier(k.neighbour)]
+        self._cut = {(link.host, link.control_port) for link in cut}
+        before, self._unreachable = self._unreachable, {link.neighbour for link in cut}
+        for neighbour in (before ^ self._unreachable) & bridge.links.keys():
+            flow = lab_flows.cut_flow(bridge.links[neighbour], neighbour in self._unreachable)
+            self._installer.set_local_flows(flow)
 
     def _signal(self, outgoing: list[Outgoing]) -> None:
         """Only where a join meets a tree that carries packets can the cache be out of date."""

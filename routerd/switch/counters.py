@@ -46,7 +46,7 @@ class SwitchCounters:
         flows = defaultdict(FlowCounters, found)
         drops = {reason: flows[match].packets for reason, match in self._drop_flows.items()}
         unsent = sum(ports[port].unsent for port in bridge.links.values() if port in ports)
-        drops |= {"no_entry": misses, "overload": overflows, "cut": unsent}
+        drops |= {"no_entry": misses, "overload": overflows, "cut": drops["cut"] + unsent}
         self.drops.update({reason: self._growth(reason, count) for reason, count in drops.items()})
         hosts = {
             "from_hosts": sum(

@@ -74,5 +74,11 @@ def program_flow(group: int, wanted: bool) -> dict[Match, Actions | None]:
     return {Match(Table.PROGRAMS, 1, pipeline.destination(group)): _TO_AGENT if wanted else None}
 
 
+def cut_flow(port: int, cut: bool) -> dict[Match, Actions | None]:
+    """Nobody counts the frames that a switch sends to an interface that is down, so a flow must."""
+    to_no_port = Actions(f"set_field:0->reg3,{go_to(Table.LINKS)}")
+    return {Match(Table.LINKS, 2, f"reg3={port:#x}"): to_no_port if cut else None}
+
+
 def _of_kind(kind: FrameKind) -> str:
     return f"dl_src={pipeline.masked(kind << _KIND_SHIFT, 0xFF << _KIND_SHIFT)}"

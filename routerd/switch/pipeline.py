@@ -25,7 +25,7 @@ MAX_BRANCHES = 500
 """Of one entry. The datapath's actions for one packet must fit in 64 kB."""
 
 DIRECT, BIDIR = 1, 2
-"""The flags of an entry, in `reg2`. `reg0` holds a branch's target, and `reg1` its context."""
+"""An entry's flags, in `reg2`. A branch has its target, context and port in `reg0`, 1 and 3."""
 HOST_PORT = 1
 
 _ROUTER_BITS = 0xFFFF
@@ -45,11 +45,12 @@ class Table(IntEnum):
     EGRESS = 7
     HOSTS = 8
     IP_HOP = 9
+    LINKS = 10
     # The rest are used only in a lab.
-    LISTENERS = 10
-    HOST_PORT = 11
-    PROGRAMS = 12
-    NOTES = 13
+    LISTENERS = 11
+    HOST_PORT = 12
+    PROGRAMS = 13
+    NOTES = 14
 
 
 class Match(NamedTuple):
@@ -89,6 +90,7 @@ DROPS = {
     "no_route": Match(Table.NEXT_HOPS, 0),
     "no_link": Match(Table.NEXT_HOPS, 2, "reg2=0x1/0x1"),
     "leak": Match(Table.EGRESS, 0),
+    "cut": Match(Table.LINKS, 0),
 }
 """The flows that discard packets, by the reason that our own forwarder would give."""
 
@@ -129,6 +131,7 @@ def fixed_flows(index: int, ports: Mapping[int, int]) -> Flows:
         )
         direct = f"mpls,reg2=0x1/0x1,mpls_label={FIRST_LABEL + neighbour}"
         flows[Match(Table.NEXT_HOPS, 3, direct)] = _output(port)
+        flows[Match(Table.LINKS, 1, f"reg3={port:#x}")] = Actions(f"output:{port}")
     flows[Match(Table.NEXT_HOPS, 4, f"mpls,mpls_label={FIRST_LABEL + index}")] = Actions(
         f"pop_mpls:0x8847,set_field:0->reg1,set_field:0->reg2,{go_to(Table.ARRIVAL)}"
     )
@@ -278,7 +281,7 @@ def _buckets(branches: Branches) -> Iterator[str]:
 
 
 def _output(port: int) -> Actions:
-    return Actions(f"dec_mpls_ttl,output:{port}")
+    return Actions(f"dec_mpls_ttl,set_field:{port:#x}->reg3,{go_to(Table.LINKS)}")
 
 
 def _ethernet(address: int) -> str:

@@ -63,7 +63,7 @@ def tables_of(flows: Flows, index: int, ports: Mapping[int, int]) -> Tables:
         with suppress(ValueError, KeyError):
             fields = dict(field.split("=") for field in match.fields.split(",")[1:])
             if match[:2] == (Table.NEXT_HOPS, 1):
-                via = neighbours[int(actions.own.rpartition("output:")[2])]
+                via = neighbours[int(actions.own.partition("->reg3")[0].rpartition(":")[2], 0)]
                 tables.next_hops[int(fields["mpls_label"]) - FIRST_LABEL] = (via,)
             elif match.table == Table.LABELS:
                 _read_entry(tables, _label(fields["reg1"], fields["mpls_label"]), match, actions)

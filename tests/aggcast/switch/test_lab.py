@@ -147,11 +147,22 @@ def test_a_cut_link_is_really_down_and_is_routed_round(lab, stack, how):
         lab.wait()
         return subprocess.check_output(["ip", "-n", namespace, "link", "show", device], text=True)
 
+    lab.add_group(group, ends[0], ends[1:])  # or the source would expire during the cut
     arrives(sender, group, receiver)
     assert "state DOWN" in cut(True)
     waiting(receiver)
     with numbered_stream(sender, group, receiver):
         assert "state UP" in cut(False)
+
+
+def test_what_a_cut_link_loses_is_counted(lab, stack):
+    lab.add_group("239.1.0.8", "Denver", ["Kansas City"])
+    lab.start_traffic("80kbps", packet_size=100)
+    stack.callback(lab.set_link, "Denver", "Kansas City", cut=False)
+    lab.set_link("Denver", "Kansas City", cut=True)
+    probes = lab.stop_traffic()
+    # The switch credits a cached flow's last packets to whichever flow has replaced it.
+    assert probes.losses == {"cut": pytest.approx(probes.lost, rel=0.5)}
 
 
 def test_link_counters_are_the_switches_own(lab, stack):
