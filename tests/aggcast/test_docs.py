@@ -11,8 +11,8 @@ import pytest
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 COMMAND = re.compile(r"^\$ (aggcast .*)\n((?:(?!\$ ).*\n)*)", re.M)
-MEASURES = re.compile(r"aggcast (up|run|ping|trace|links$)")
-"""Commands whose figures differ from run to run: ports, packets, delays and labels."""
+VARYING = re.compile(r"aggcast (up|run|ping|trace|links$|.*subtree)")
+"""Commands whose figures may differ: ports, packets, delays, labels, and a search's results."""
 
 
 def blocks(page):
@@ -59,7 +59,7 @@ def test_a_page_shows_what_its_commands_print(page, tmp_path):
     assert any(shown for _, shown, _ in steps)
     for command, shown, printed in steps:
         if command != "aggcast traffic stop":  # even its reasons for loss depend on timing
-            figures = not MEASURES.match(command)
+            figures = not VARYING.match(command)
             assert words(shown, figures) <= words(printed, figures), f"{command}\n{printed}"
 
 
