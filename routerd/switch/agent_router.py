@@ -18,10 +18,10 @@ from routerd.settings import Address
 from routerd.switch import lab_flows, pipeline
 from routerd.switch.bridge import Bridge
 from routerd.switch.installer import Also, Installed, Installer
-from routerd.switch.pipeline import Flows, Match, Table
+from routerd.switch.pipeline import FlowMatch, Flows, Table
 from routerd.tables import Tables
 
-_HOP_BY_HOP = Match(Table.NOTES, 0)
+_HOP_BY_HOP = FlowMatch(Table.NOTES, 0)
 """A flow that no frame reaches. It tells a later agent that joins made the label entries."""
 
 log = logging.getLogger(__name__)

@@ -13,7 +13,7 @@ from typing import NamedTuple
 from routerd.hosts.namespace import inside
 from routerd.switch import reading, wiring
 from routerd.switch.contents import SwitchContents
-from routerd.switch.pipeline import Match, Table
+from routerd.switch.pipeline import FlowMatch, Table
 from routerd.switch.tools import DAEMONS, OvsFolder, flow_limit
 
 _GET_FLAGS, _SET_FLAGS = 0x8913, 0x8914
@@ -98,7 +98,7 @@ class Bridge:
         if limit != await self.label_limit():
             await self._run(self._ovs.vsctl("set", "Flow_Table", self.name, flow_limit(limit)))
 
-    async def flow_counters(self) -> dict[Match, reading.FlowCounters]:
+    async def flow_counters(self) -> dict[FlowMatch, reading.FlowCounters]:
         return reading.counters_of(await self._ofctl("dump-flows"))
 
     async def port_counters(self) -> dict[int, PortCounters]:

@@ -7,7 +7,7 @@ cost the switch one. A group never changes: different buckets get a new number.
 from collections import Counter
 from collections.abc import Mapping
 
-from routerd.switch.pipeline import Actions, Flows, Match
+from routerd.switch.pipeline import Actions, FlowMatch, Flows
 
 Buckets = tuple[str, ...]
 
@@ -22,7 +22,7 @@ class SwitchContents:
         self._numbers: dict[Buckets, int] = {}
         self._users: Counter[int] = Counter()
         """Group number → how many flows use it."""
-        self._number_used_by: dict[Match, int] = {}
+        self._number_used_by: dict[FlowMatch, int] = {}
         self._last_number = 0
 
     def note_group(self, number: int, buckets: Buckets) -> None:
@@ -30,7 +30,7 @@ class SwitchContents:
         self._numbers[buckets] = number
         self._users[number] += 0
 
-    def note_flow(self, match: Match, actions: Actions, number: int | None) -> None:
+    def note_flow(self, match: FlowMatch, actions: Actions, number: int | None) -> None:
         """Record a flow that the switch has already, and the group that it uses."""
         self.flows[match] = actions
         if number is not None:
@@ -54,7 +54,7 @@ class SwitchContents:
             new_flows.append(f"{match},actions={text}")
         return new_groups, new_flows
 
-    def change(self, changes: Mapping[Match, Actions | None]) -> list[str]:
+    def change(self, changes: Mapping[FlowMatch, Actions | None]) -> list[str]:
         """Add, replace and remove (None) flows, and return the lines for `ovs-ofctl bundle`.
 
         Removals come first, so that they make room in a full table.
@@ -72,7 +72,7 @@ class SwitchContents:
             *(f"group delete group_id={number}" for number in self._take_unused()),
         ]
 
-    def _forget(self, match: Match) -> None:
+    def _forget(self, match: FlowMatch) -> None:
         self.flows.pop(match, None)
         if (number := self._number_used_by.pop(match, None)) is not None:
             self._users[number] -= 1

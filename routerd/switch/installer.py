@@ -16,7 +16,7 @@ from enum import Enum, auto
 from routerd.switch import pipeline, reading
 from routerd.switch.bridge import Bridge, SwitchError, SwitchFullError
 from routerd.switch.contents import SwitchContents
-from routerd.switch.pipeline import Actions, Flows, Match, Table
+from routerd.switch.pipeline import Actions, FlowMatch, Flows, Table
 from routerd.tables import Tables, Watcher
 
 _CHECK_INTERVAL = 0.25
@@ -65,7 +65,7 @@ class Installer(Watcher):
         self._contents = SwitchContents()
         self._cache_is_stale = False
         self._local: Flows = {}
-        self._changes: dict[Match, Actions | None] = {}
+        self._changes: dict[FlowMatch, Actions | None] = {}
         self._next_hops: Flows = {}
         self._limit: tuple[int | None] | None = None
         """The limit on label entries, while it has yet to be set."""
@@ -95,7 +95,7 @@ class Installer(Watcher):
         self._waiting.append((then, also))
         self._work.set()
 
-    def set_local_flows(self, flows: Mapping[Match, Actions | None]) -> None:
+    def set_local_flows(self, flows: Mapping[FlowMatch, Actions | None]) -> None:
         """Add or remove (None) flows that stand beside the translated tables, or replace them."""
         for match, actions in flows.items():
             if actions is None:
@@ -225,7 +225,7 @@ class Installer(Watcher):
     def _held(self) -> Tables:
         return reading.tables_of(self._contents.flows, self._bridge.index, self._bridge.links)
 
-    def _change(self, flows: Mapping[Match, Actions | None]) -> None:
+    def _change(self, flows: Mapping[FlowMatch, Actions | None]) -> None:
         self._changes.update(flows)
         if flows:
             self._work.set()

@@ -10,7 +10,7 @@ from enum import IntEnum
 
 from routerd import addresses
 from routerd.switch import pipeline
-from routerd.switch.pipeline import DROP, HOST_PORT, Actions, Flows, Match, Table, go_to
+from routerd.switch.pipeline import DROP, HOST_PORT, Actions, FlowMatch, Flows, Table, go_to
 from routerd.switch.wiring import AGENT_PORT, EDGE_PORT
 
 
@@ -22,9 +22,9 @@ class FrameKind(IntEnum):
     UNICAST = 2
 
 
-NO_INGRESS = Match(Table.INGRESS, 0, f"in_port={AGENT_PORT}")
-TO_HOST = Match(Table.HOST_PORT, 0)
-DELIVERED = Match(Table.HOSTS, 0)
+NO_INGRESS = FlowMatch(Table.INGRESS, 0, f"in_port={AGENT_PORT}")
+TO_HOST = FlowMatch(Table.HOST_PORT, 0)
+DELIVERED = FlowMatch(Table.HOSTS, 0)
 """Applications' packets that have reached a member router, whether or not a host wants them."""
 
 _TO_AGENT = Actions(f"output:{AGENT_PORT}")
@@ -42,16 +42,16 @@ def fixed_flows(index: int, forward_ttl1: bool) -> Flows:
         if match.table == Table.IP_HOP:  # programs on the source's own router get a copy here
             flows[match] = Actions(f"{actions.own},{go_to(Table.PROGRAMS)}")
     return flows | {
-        Match(Table.PORTS, 1, f"in_port={HOST_PORT}"): _TO_EDGE,
-        Match(Table.PORTS, 1, f"in_port={EDGE_PORT}"): Actions(f"output:{HOST_PORT}"),
-        Match(Table.PORTS, 1, f"in_port={AGENT_PORT}"): Actions(go_to(Table.INGRESS)),
-        Match(Table.PORTS, 2, f"mpls,in_port={AGENT_PORT}"): Actions(go_to(Table.NEXT_HOPS)),
-        Match(Table.INGRESS, 0, f"in_port={HOST_PORT}"): _TO_EDGE,
+        FlowMatch(Table.PORTS, 1, f"in_port={HOST_PORT}"): _TO_EDGE,
+        FlowMatch(Table.PORTS, 1, f"in_port={EDGE_PORT}"): Actions(f"output:{HOST_PORT}"),
+        FlowMatch(Table.PORTS, 1, f"in_port={AGENT_PORT}"): Actions(go_to(Table.INGRESS)),
+        FlowMatch(Table.PORTS, 2, f"mpls,in_port={AGENT_PORT}"): Actions(go_to(Table.NEXT_HOPS)),
+        FlowMatch(Table.INGRESS, 0, f"in_port={HOST_PORT}"): _TO_EDGE,
         NO_INGRESS: DROP,
-        Match(Table.DELIVERY, 3, _of_kind(FrameKind.UNICAST)): _TO_AGENT,
-        Match(Table.HOSTS, 1, _of_kind(FrameKind.PROBE)): _TO_AGENT,
+        FlowMatch(Table.DELIVERY, 3, _of_kind(FrameKind.UNICAST)): _TO_AGENT,
+        FlowMatch(Table.HOSTS, 1, _of_kind(FrameKind.PROBE)): _TO_AGENT,
         DELIVERED: Actions(f"{go_to(Table.PROGRAMS)},{go_to(Table.LISTENERS)}"),
-        Match(Table.LISTENERS, 0): DROP,
+        FlowMatch(Table.LISTENERS, 0): DROP,
         TO_HOST: pipeline.to_host_port(index),
     }
 
@@ -61,23 +61,27 @@ def listener_flows(group: int, excluding: bool, sources: Set[int]) -> Flows:
     wanted = Actions(go_to(Table.HOST_PORT))
     family, _, destination = pipeline.destination(group).partition(",")
     field = "ipv6_src" if addresses.is_ipv6(group) else "nw_src"
-    flows = {Match(Table.LISTENERS, 1, pipeline.destination(group)): wanted} if excluding else {}
+    flows = (
+        {FlowMatch(Table.LISTENERS, 1, pipeline.destination(group)): wanted} if excluding else {}
+    )
     for source in sources:
         if addresses.is_ipv6(source) == addresses.is_ipv6(group):
             fields = f"{family},{field}={addresses.text(source)},{destination}"
-            flows[Match(Table.LISTENERS, 2, fields)] = DROP if excluding else wanted
+            flows[FlowMatch(Table.LISTENERS, 2, fields)] = DROP if excluding else wanted
     return flows
 
 
-def program_flow(group: int, wanted: bool) -> dict[Match, Actions | None]:
+def program_flow(group: int, wanted: bool) -> dict[FlowMatch, Actions | None]:
     """Whether a program receives a group through the agent, as `aggcast recv` does."""
-    return {Match(Table.PROGRAMS, 1, pipeline.destination(group)): _TO_AGENT if wanted else None}
+    return {
+        FlowMatch(Table.PROGRAMS, 1, pipeline.destination(group)): _TO_AGENT if wanted else None
+    }
 
 
-def cut_flow(port: int, cut: bool) -> dict[Match, Actions | None]:
+def cut_flow(port: int, cut: bool) -> dict[FlowMatch, Actions | None]:
     """Nobody counts the frames that a switch sends to an interface that is down, so a flow must."""
     to_no_port = Actions(f"set_field:0->reg3,{go_to(Table.LINKS)}")
-    return {Match(Table.LINKS, 2, f"reg3={port:#x}"): to_no_port if cut else None}
+    return {FlowMatch(Table.LINKS, 2, f"reg3={port:#x}"): to_no_port if cut else None}
 
 
 def _of_kind(kind: FrameKind) -> str:

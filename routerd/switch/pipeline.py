@@ -53,7 +53,7 @@ class Table(IntEnum):
     NOTES = 14
 
 
-class Match(NamedTuple):
+class FlowMatch(NamedTuple):
     """What tells one flow from every other of its switch."""
 
     table: int
@@ -71,7 +71,7 @@ class Actions(NamedTuple):
     buckets: tuple[str, ...] = ()
 
 
-Flows = dict[Match, Actions]
+Flows = dict[FlowMatch, Actions]
 
 DROP = Actions("drop")
 
@@ -87,10 +87,10 @@ def go_to(table: Table) -> str:
 DELIVER_HERE = go_to(Table.DELIVERY)
 
 DROPS = {
-    "no_route": Match(Table.NEXT_HOPS, 0),
-    "no_link": Match(Table.NEXT_HOPS, 2, "reg2=0x1/0x1"),
-    "leak": Match(Table.EGRESS, 0),
-    "cut": Match(Table.LINKS, 0),
+    "no_route": FlowMatch(Table.NEXT_HOPS, 0),
+    "no_link": FlowMatch(Table.NEXT_HOPS, 2, "reg2=0x1/0x1"),
+    "leak": FlowMatch(Table.EGRESS, 0),
+    "cut": FlowMatch(Table.LINKS, 0),
 }
 """The flows that discard packets, by the reason that our own forwarder would give."""
 
@@ -122,17 +122,17 @@ def translate(tables: Tables, ports: Mapping[int, int]) -> Flows:
 def fixed_flows(index: int, ports: Mapping[int, int]) -> Flows:
     """The flows that no join, leave or failure changes."""
     flows = dict.fromkeys(DROPS.values(), DROP)
-    flows[Match(Table.PORTS, 0)] = DROP  # takes the place of a new bridge's flooding
+    flows[FlowMatch(Table.PORTS, 0)] = DROP  # takes the place of a new bridge's flooding
     flows |= from_hosts(index, forward_ttl1=False)
     for neighbour, port in ports.items():
         # A switch never sends a frame back by its in_port, but a shared tree may have to.
-        flows[Match(Table.PORTS, 1, f"mpls,in_port={port}")] = Actions(
+        flows[FlowMatch(Table.PORTS, 1, f"mpls,in_port={port}")] = Actions(
             f"set_field:0->in_port,{go_to(Table.NEXT_HOPS)}"
         )
         direct = f"mpls,reg2=0x1/0x1,mpls_label={FIRST_LABEL + neighbour}"
-        flows[Match(Table.NEXT_HOPS, 3, direct)] = _output(port)
-        flows[Match(Table.LINKS, 1, f"reg3={port:#x}")] = Actions(f"output:{port}")
-    flows[Match(Table.NEXT_HOPS, 4, f"mpls,mpls_label={FIRST_LABEL + index}")] = Actions(
+        flows[FlowMatch(Table.NEXT_HOPS, 3, direct)] = _output(port)
+        flows[FlowMatch(Table.LINKS, 1, f"reg3={port:#x}")] = Actions(f"output:{port}")
+    flows[FlowMatch(Table.NEXT_HOPS, 4, f"mpls,mpls_label={FIRST_LABEL + index}")] = Actions(
         f"pop_mpls:0x8847,set_field:0->reg1,set_field:0->reg2,{go_to(Table.ARRIVAL)}"
     )
     return flows | _arrival() | _branch(index) | _delivery(index)
@@ -140,16 +140,16 @@ def fixed_flows(index: int, ports: Mapping[int, int]) -> Flows:
 
 def next_hop_flows(tables: Tables, ports: Mapping[int, int]) -> Flows:
     return {
-        Match(Table.NEXT_HOPS, 1, f"mpls,mpls_label={FIRST_LABEL + target}"): _output(port)
+        FlowMatch(Table.NEXT_HOPS, 1, f"mpls,mpls_label={FIRST_LABEL + target}"): _output(port)
         for target, hops in tables.next_hops.items()
         if hops and (port := ports.get(hops[0]))
     }
 
 
-def label_match(label: int) -> Match:
+def label_match(label: int) -> FlowMatch:
     context, inner = divmod(label, LABELS_PER_CONTEXT)
     held = FIRST_LABEL + context if context else 0
-    return Match(Table.LABELS, 1, f"mpls,reg1={_hex(held)},mpls_label={FIRST_LABEL + inner}")
+    return FlowMatch(Table.LABELS, 1, f"mpls,reg1={_hex(held)},mpls_label={FIRST_LABEL + inner}")
 
 
 def label_flows(label: int, entry: Entry) -> Flows:
@@ -165,12 +165,12 @@ def label_flows(label: int, entry: Entry) -> Flows:
     for target, _ in entry.branches if entry.bidir else ():
         sent_by_target = f"dl_src={masked(target, _ROUTER_BITS)}"
         back = f"reg0={FIRST_LABEL + target:#x},reg2=0x2/0x2,{sent_by_target}"
-        flows[Match(Table.BRANCH, 2, back)] = DROP
+        flows[FlowMatch(Table.BRANCH, 2, back)] = DROP
     return flows
 
 
-def ingress_match(group: int) -> Match:
-    return Match(Table.INGRESS, 1, destination(group))
+def ingress_match(group: int) -> FlowMatch:
+    return FlowMatch(Table.INGRESS, 1, destination(group))
 
 
 def ingress_actions(branches: Branches) -> Actions:
@@ -178,8 +178,8 @@ def ingress_actions(branches: Branches) -> Actions:
     return Actions(own, tuple(_buckets(branches)))
 
 
-def egress_match(group: int) -> Match:
-    return Match(Table.EGRESS, 1, destination(group))
+def egress_match(group: int) -> FlowMatch:
+    return FlowMatch(Table.EGRESS, 1, destination(group))
 
 
 TO_HOSTS = Actions(go_to(Table.HOSTS))
@@ -197,8 +197,8 @@ def destination(group: int) -> str:
     return f"{field}={addresses.text(group)}"
 
 
-def echo_match(index: int) -> Match:
-    return Match(Table.DELIVERY, 2, f"dl_src={masked(index << 16, _ROUTER_BITS << 16)}")
+def echo_match(index: int) -> FlowMatch:
+    return FlowMatch(Table.DELIVERY, 2, f"dl_src={masked(index << 16, _ROUTER_BITS << 16)}")
 
 
 def station(index: int) -> int:
@@ -221,16 +221,20 @@ def from_hosts(index: int, forward_ttl1: bool, otherwise: Actions = DROP) -> Flo
     """
     look_up = Actions(go_to(Table.INGRESS))
     sign = f"set_field:{_ethernet(station(index))}->eth_src"
-    flows = {Match(Table.PORTS, 4, fields): otherwise for fields in _ON_LINK}
+    flows = {FlowMatch(Table.PORTS, 4, fields): otherwise for fields in _ON_LINK}
     for family, groups in (("ip", "nw_dst=224.0.0.0/4"), ("ipv6", "ipv6_dst=ff00::/8")):
         multicast = f"{family},in_port={HOST_PORT},vlan_tci=0x0000/0x1fff,{groups}"
         last_hop = look_up if forward_ttl1 else otherwise
-        flows[Match(Table.PORTS, 3, f"{multicast},nw_ttl=0")] = otherwise
-        flows[Match(Table.PORTS, 3, f"{multicast},nw_ttl=1")] = last_hop
-        flows[Match(Table.PORTS, 2, multicast)] = look_up
-        flows[Match(Table.IP_HOP, 1, f"{family},in_port={HOST_PORT}")] = Actions(f"dec_ttl,{sign}")
+        flows[FlowMatch(Table.PORTS, 3, f"{multicast},nw_ttl=0")] = otherwise
+        flows[FlowMatch(Table.PORTS, 3, f"{multicast},nw_ttl=1")] = last_hop
+        flows[FlowMatch(Table.PORTS, 2, multicast)] = look_up
+        flows[FlowMatch(Table.IP_HOP, 1, f"{family},in_port={HOST_PORT}")] = Actions(
+            f"dec_ttl,{sign}"
+        )
         if forward_ttl1:
-            flows[Match(Table.IP_HOP, 2, f"{family},in_port={HOST_PORT},nw_ttl=1")] = Actions(sign)
+            flows[FlowMatch(Table.IP_HOP, 2, f"{family},in_port={HOST_PORT},nw_ttl=1")] = Actions(
+                sign
+            )
     return flows
 
 
@@ -238,9 +242,9 @@ def _arrival() -> Flows:
     look_up = go_to(Table.LABELS)
     keep_context = "move:OXM_OF_MPLS_LABEL[]->NXM_NX_REG1[0..19],pop_mpls:0x8847"
     return {
-        Match(Table.ARRIVAL, 2, "mpls,mpls_bos=0"): Actions(f"{keep_context},{look_up}"),
-        Match(Table.ARRIVAL, 1, f"mpls,mpls_label={FIRST_LABEL}"): Actions(DELIVER_HERE),
-        Match(Table.ARRIVAL, 0): Actions(look_up),
+        FlowMatch(Table.ARRIVAL, 2, "mpls,mpls_bos=0"): Actions(f"{keep_context},{look_up}"),
+        FlowMatch(Table.ARRIVAL, 1, f"mpls,mpls_label={FIRST_LABEL}"): Actions(DELIVER_HERE),
+        FlowMatch(Table.ARRIVAL, 0): Actions(look_up),
     }
 
 
@@ -253,8 +257,8 @@ def _branch(index: int) -> Flows:
     sign = f"set_field:{masked(index, _ROUTER_BITS)}->eth_src"
     send = f"{push('REG0')},{sign},{go_to(Table.NEXT_HOPS)}"
     return {
-        Match(Table.BRANCH, 1, "mpls,reg1=0"): Actions(send),
-        Match(Table.BRANCH, 0, "mpls"): Actions(f"{push('REG1')},{send}"),
+        FlowMatch(Table.BRANCH, 1, "mpls,reg1=0"): Actions(send),
+        FlowMatch(Table.BRANCH, 0, "mpls"): Actions(f"{push('REG1')},{send}"),
     }
 
 
@@ -263,9 +267,9 @@ def _delivery(index: int) -> Flows:
     ipv6 = "mpls,dl_dst=33:33:00:00:00:00/ff:ff:00:00:00:00"
     return {
         echo_match(index): DROP,
-        Match(Table.DELIVERY, 1, ipv6): Actions(f"pop_mpls:0x86dd,{go_to(Table.EGRESS)}"),
-        Match(Table.DELIVERY, 0, "mpls"): Actions(f"pop_mpls:0x0800,{go_to(Table.EGRESS)}"),
-        Match(Table.HOSTS, 0): to_host_port(index),
+        FlowMatch(Table.DELIVERY, 1, ipv6): Actions(f"pop_mpls:0x86dd,{go_to(Table.EGRESS)}"),
+        FlowMatch(Table.DELIVERY, 0, "mpls"): Actions(f"pop_mpls:0x0800,{go_to(Table.EGRESS)}"),
+        FlowMatch(Table.HOSTS, 0): to_host_port(index),
     }
 
 

@@ -8,7 +8,14 @@ from typing import NamedTuple
 
 from routerd.switch import pipeline
 from routerd.switch.contents import SwitchContents
-from routerd.switch.pipeline import FIRST_LABEL, LABELS_PER_CONTEXT, Actions, Flows, Match, Table
+from routerd.switch.pipeline import (
+    FIRST_LABEL,
+    LABELS_PER_CONTEXT,
+    Actions,
+    FlowMatch,
+    Flows,
+    Table,
+)
 from routerd.tables import Branches, Entry, Ingress, Tables
 
 _DEFAULT_PRIORITY = 32768
@@ -48,7 +55,7 @@ def contents_of(flows: str, groups: str) -> SwitchContents:
     return contents
 
 
-def counters_of(flows: str) -> dict[Match, FlowCounters]:
+def counters_of(flows: str) -> dict[FlowMatch, FlowCounters]:
     """From the output of `dump-flows`."""
     return {
         _match(flow): FlowCounters(int(flow["packets"]), int(flow["bytes"]), int(flow["idle"] or 0))
@@ -76,11 +83,11 @@ def tables_of(flows: Flows, index: int, ports: Mapping[int, int]) -> Tables:
     return tables
 
 
-def _match(flow: re.Match[str]) -> Match:
-    return Match(int(flow["table"]), int(flow["priority"] or _DEFAULT_PRIORITY), flow["fields"])
+def _match(flow: re.Match[str]) -> FlowMatch:
+    return FlowMatch(int(flow["table"]), int(flow["priority"] or _DEFAULT_PRIORITY), flow["fields"])
 
 
-def _read_entry(tables: Tables, label: int, match: Match, actions: Actions) -> None:
+def _read_entry(tables: Tables, label: int, match: FlowMatch, actions: Actions) -> None:
     found = re.search(r"set_field:(\w+)->reg2", actions.own)
     flags = int(found[1], 0) if found else 0
     entry = Entry(
