@@ -16,7 +16,7 @@ from manager.state import ingress_of
 from manager.walk import Walker
 from routerd.data.packet import BIER_HEADER
 from routerd.tables import Branch, Branches, Tables
-from topologies.groups import DEFAULT_RATE, mask_of, routers_in
+from topologies.groups import DEFAULT_RATE, routers_in
 
 _CACHED_WALKS = 50_000
 
@@ -99,19 +99,6 @@ class _Alike(NamedTuple):
     groups: int
 
 
-class _Flow(NamedTuple):
-    """What becomes of one source's packets."""
-
-    crossed: list[int]
-    native: tuple[int, ...]
-    """The link directions of its native tree."""
-    native_core_entries: int
-    path_cost: float
-    paths: int
-    missed: int
-    """The mask of the members that get nothing."""
-
-
 @dataclass
 class _Totals:
     rates: RateSum
@@ -124,8 +111,8 @@ class _Totals:
     native_core_entries: int = 0
     ingress_entries: int = 0
     egress_entries: int = 0
-    fanout: int = 0
-    max_fanout: int = 0
+    fanouts: Counter[int] = field(default_factory=Counter)
+    """How many sources send each number of copies."""
     unserved: int = 0
     entered: set[Branch] = field(default_factory=set)
     """Entries that an ingress on the same router leads to."""
@@ -178,6 +165,7 @@ class Snapshot:
         routers = self.routes.topology.routers
         core = [len(t) for t, r in zip(self.labels, routers, strict=True) if r.role != "attached"]
         branches = sum(len(entry.branches) for labels in self.labels for entry in labels.values())
+        fanout = sum(copies * sources for copies, sources in totals.fanouts.items())
         shortest, bits = totals.shortest_crossings, self._bitstring_length
         return Report(
             groups=len(self._groups),
@@ -186,9 +174,9 @@ class Snapshot:
             max_entries=max(core, default=0),
             transit_entries=transit_entries(self.labels, totals.entered),
             native_core_entries=totals.native_core_entries,
-            branches=branches + totals.fanout,
-            max_fanout=totals.max_fanout,
-            mean_fanout=totals.fanout / max(totals.ingress_entries, 1),
+            branches=branches + fanout,
+            max_fanout=max(totals.fanouts, default=0),
+            mean_fanout=fanout / max(totals.ingress_entries, 1),
             edge_entries=totals.ingress_entries + totals.egress_entries,
             traffic_overhead=round(totals.crossings / shortest - 1, 12) if shortest else 0.0,
             wasted_traffic=round(totals.wasted_crossings / shortest, 12) if shortest else 0.0,
@@ -221,38 +209,30 @@ class Snapshot:
         core = [router.role != "attached" for router in topology.routers]
         into_core = {link for link, (_, end) in enumerate(directions(topology)) if core[end]}
         totals = _Totals(RateSum(topology), RateSum(topology))
-
-        @lru_cache(maxsize=_CACHED_WALKS)
-        def walk(source: int, branches: Branches) -> tuple[list[int], dict[int, float]]:
-            """The links that a packet crosses, and the cost to each router that it reaches."""
-            legs = list(walker.legs(source, branches))
-            totals.entered.update(branch for branch in branches if branch[0] == source)
-            totals.max_fanout = max(totals.max_fanout, len(branches))
-            return walker.crossed(legs), {leg.path[-1]: leg.cost for leg in legs if leg.delivers}
-
-        @lru_cache(maxsize=_CACHED_WALKS)
-        def measure(source: int, members: int, branches: Branches) -> _Flow:
-            crossed, costs = walk(source, branches)
-            receivers = routers_in(members & ~(1 << source))
-            native = walker.native_tree(source, receivers)
-            reached = [costs[member] for member in receivers if member in costs]
-            missed = 0 if len(reached) == len(receivers) else mask_of(receivers - costs.keys())
-            entries = len(native & into_core) + core[source] if native else 0
-            return _Flow(crossed, tuple(native), entries, sum(reached), len(reached), missed)
+        follow = lru_cache(_CACHED_WALKS)(walker.follow)
 
         for sources, members, rate, ingress, count in self._alike():
             weight = count * (rate or self._rate)
             unserved = extra = 0
             for source, branches in zip(sources, ingress, strict=True):
-                crossed, native, entries, cost, paths, missed = measure(source, members, branches)
+                receivers = members & ~(1 << source)
+                crossed, deliveries = follow(source, branches)
+                native = walker.native_tree(source, routers_in(receivers))
+                missed = receivers
+                for cost, routers in deliveries:
+                    totals.path_cost += count * cost * (missed & routers).bit_count()
+                    missed &= ~routers
+                if native:
+                    totals.native_core_entries += count * (len(native & into_core) + core[source])
                 totals.rates.add(crossed, weight)
                 totals.native_rates.add(native, weight)
                 totals.crossings += weight * len(crossed)
                 totals.shortest_crossings += weight * len(native)
-                totals.native_core_entries += count * entries
-                totals.path_cost += count * cost
-                totals.paths += count * paths
-                totals.fanout += count * len(branches)
+                totals.paths += count * (receivers ^ missed).bit_count()
+                totals.fanouts[len(branches)] += count
+                for branch in branches:
+                    if branch[0] == source:
+                        totals.entered.add(branch)
                 extra += len(crossed) - len(native)
                 unserved |= missed
             totals.wasted_crossings += weight * max(extra, 0)

@@ -13,6 +13,12 @@ from routerd.tables import DELIVER, Branches
 _MAX_DEPTH = 255
 """Entries in a row; the hop limit would end a longer walk."""
 _CACHED_ROUTES = 500_000
+_CACHED_ENTRIES = 100_000
+
+Deliveries = list[tuple[float, int]]
+"""Path costs, each with the mask of the routers where a copy is delivered at that cost."""
+_Route = tuple[list[int], float, tuple[int, ...]]
+"""The routers on the way (none if there is no way), its cost, and its link directions."""
 
 
 class Leg(NamedTuple):
@@ -38,11 +44,12 @@ class Walker:
         self._bit_positions = {router: bit for bit, router in enumerate(routes.topology.edges)}
         numbers = {ends: n for n, ends in enumerate(directions(routes.topology))}
         self._route = lru_cache(_CACHED_ROUTES)(partial(_find_route, routes, numbers))
+        self._beyond = lru_cache(_CACHED_ENTRIES)(self._walk_entry)
 
-    def legs(self, source: int, branches: Branches) -> Iterator[Leg]:
+    def legs(self, source: int, branches: Branches, direct: bool = False) -> Iterator[Leg]:
         """Every copy that one packet from `source` becomes."""
         route, labels = self._route, self._labels
-        pending = [(source, branch, False, 0.0, 0) for branch in branches]
+        pending = [(source, branch, direct, 0.0, 0) for branch in branches]
         while pending:
             sender, (target, label), direct, cost, depth = pending.pop()
             path, length, links = route(sender, target, direct)
@@ -55,6 +62,25 @@ class Walker:
                 for branch in entry.branches:
                     if not (entry.bidir and branch[0] == sender):
                         pending.append((target, branch, entry.direct, cost, depth + 1))
+
+    def follow(self, source: int, branches: Branches) -> tuple[list[int], Deliveries]:
+        """What `legs` add up to: links crossed, and deliveries. A shared entry is walked once."""
+        if self._bitstring_length:
+            legs = list(self.legs(source, branches))
+            return self.crossed(legs), _deliveries(legs)
+        crossed: list[int] = []
+        deliveries: Deliveries = []
+        for target, label in branches:
+            path, length, links = self._route(source, target, False)
+            crossed += links
+            if path and (entry := self._labels[target].get(label)):
+                links, beyond = self._beyond(target, label, source if entry.bidir else None)
+                crossed += links
+                for cost, routers in beyond:
+                    deliveries.append((length + cost, routers))
+            elif path and label == DELIVER:
+                deliveries.append((length, 1 << target))
+        return crossed, deliveries
 
     def crossed(self, legs: list[Leg]) -> list[int]:
         """A link direction for each time that a copy crosses it."""
@@ -74,11 +100,27 @@ class Walker:
         route = self._route
         return set().union(*[route(source, receiver, False)[2] for receiver in receivers])
 
+    def _walk_entry(
+        self, router: int, label: int, sender: int | None
+    ) -> tuple[list[int], Deliveries]:
+        """As `follow`, from an entry on. No copy goes back to the `sender`."""
+        entry = self._labels[router][label]
+        branches = tuple([branch for branch in entry.branches if branch[0] != sender])
+        legs = list(self.legs(router, branches, entry.direct))
+        return self.crossed(legs), [(0.0, 1 << router)] * entry.deliver + _deliveries(legs)
+
+
+def _deliveries(legs: list[Leg]) -> Deliveries:
+    by_cost: dict[float, int] = {}
+    for path, _, delivers, cost, _ in legs:
+        if delivers:
+            by_cost[cost] = by_cost.get(cost, 0) | 1 << path[-1]
+    return list(by_cost.items())
+
 
 def _find_route(
     routes: Routes, numbers: dict[tuple[int, int], int], sender: int, target: int, direct: bool
-) -> tuple[list[int], float, tuple[int, ...]]:
-    """The routers on the way (none if there is no way), its cost, and its link directions."""
+) -> _Route:
     if direct:
         path = [sender, target] if routes.linked(sender, target) else []
     else:

@@ -105,7 +105,7 @@ class Improver:
         """Each demand's flows, and the entries that they use. Events do not change the copies."""
         flows: dict[Demand, list[Sender]] = {}
         copies: dict[Sender, Sender] = {}
-        for demand in sorted(self._demands.by_key.values(), key=lambda demand: demand.sources):
+        for demand in list(self._demands.by_key.values()):
             for source, cover in zip(
                 demand.sources, demand.covers if demand.addresses else (), strict=False
             ):

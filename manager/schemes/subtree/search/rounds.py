@@ -188,15 +188,15 @@ class Search:
                 sender.enlist()
             yield 1
         self.entries = [entry for entry in self.entries if entry.rate]
-        self._coverer.index = self._index(self.entries)
         objective = yield from self._costs.update(self._flows, self.entries)
         for sender in self.entries + self._flows:
             sender.cost = self._coverer.cost(sender, sender.cover)
             yield 1
+        self._coverer.index = self._index(self.entries)
         return objective or sum([flow.rate * flow.cost for flow in self._flows])
 
     def _index(self, entries: list[Sender]) -> EntryIndex:
-        index = EntryIndex(len(self._capacities))
+        index = EntryIndex(len(self._capacities), int(self._costs.price.max()) or 1)
         for entry in sorted(entries, key=attrgetter("router")):
             index.add(entry)
         return index

@@ -26,10 +26,11 @@ cdef class Sender:
 @cython.final
 cdef class EntryIndex:
     cdef list slots
+    cdef int64_t _dearest_tunnel
     cdef uint64_t[:, ::1] reaching
     cdef array routers
     cdef dict blocks, _free
     cpdef add(self, Sender entry)
     cpdef remove(self, Sender entry)
-    @cython.locals(i=int, block=int, starts=int, word=uint64_t)
+    @cython.locals(i=int, block=int, row=int, least=int64_t, starts=int, word=uint64_t)
     cdef _flip(self, Sender entry)

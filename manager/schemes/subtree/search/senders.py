@@ -58,14 +58,15 @@ class Sender:
 class EntryIndex:
     """Finds entries by router and egress. Each block of 64 slots belongs to one router."""
 
-    def __init__(self, routers: int) -> None:
+    def __init__(self, routers: int, dearest_tunnel: int = 1 << 30) -> None:
+        self._dearest_tunnel = dearest_tunnel
         self.slots: list[Any] = []
         self.reaching: Any = np.zeros((routers + 6, 1), np.uint64).data
         """For each egress and block, the slots whose entry reaches that egress.
 
         Six more rows hold two numbers of three bits for each slot. Each is 8 less the members that
-        the entry must reach to be worth a look: two fifths of its egresses for a flow, and all of
-        them for another entry.
+        the entry must reach to be worth a look. For another entry that is all of its egresses. For
+        a flow it is two fifths of them, and enough that their tunnels could cost more than it does.
         """
         self.routers = array("i")
         """Those that have a block."""
@@ -88,9 +89,11 @@ class EntryIndex:
         block, word = entry.slot >> 6, words.bit(entry.slot & 63)
         for i in range(entry.size):
             self.reaching[entry.members[i], block] ^= word
-        starts = 8 - min(max((2 * entry.size + 4) // 5, 2), 8) | 8 - min(entry.size, 8) << 3
+        least = max((2 * entry.size + 4) // 5, (entry.cost + 1) // self._dearest_tunnel + 1, 2)
+        starts = 8 - min(least, 8) | 8 - min(entry.size, 8) << 3
         for i in range(6):
-            self.reaching[self.reaching.shape[0] - 6 + i, block] ^= word * (starts >> i & 1)
+            row = self.reaching.shape[0] - 6 + i
+            self.reaching[row, block] = self.reaching[row, block] & ~word | word * (starts >> i & 1)
 
     def _add_block(self, router: int) -> None:
         block = len(self.slots) // 64
