@@ -94,7 +94,8 @@ class Cores:
 
     def drawn(self, address: int, source: int) -> int:
         """The group's random core. Only the groups of a core that fails get another."""
-        draw = int.from_bytes(blake2b(address.to_bytes(8), digest_size=8, key=self._salt).digest())
+        packed = address.to_bytes(16 if address >> 64 else 8)
+        draw = int.from_bytes(blake2b(packed, digest_size=8, key=self._salt).digest())
         draw, position = divmod(draw, len(self._candidates))
         if self._routes.reachable[source] >> self._candidates[position] & 1:
             return self._candidates[position]

@@ -17,7 +17,7 @@ from routerd.switch.reading import contents_of, tables_of
 from routerd.tables import Entry, Ingress, Tables
 from tests.aggcast.applications import line
 from tests.aggcast.switch.bench import Bench, frame, need_switches
-from topologies.groups import format_address, parse_address, routers_in
+from topologies.groups import Workload, format_address, parse_address, routers_in
 
 pytestmark = pytest.mark.slow
 
@@ -62,7 +62,13 @@ def benches(tmp_path_factory):
 
 @cache
 def scenario_of(network):
-    return replace(loaded(replace(NETWORKS[network], rate=1000)), rate=1000)
+    """Every third group is an IPv6 one, so both kinds share trees."""
+    scenario = loaded(replace(NETWORKS[network], rate=1000))
+    groups = [
+        group if position % 3 else group._replace(address=parse_address(f"ff3e::1:{position}"))
+        for position, group in enumerate(scenario.workload.groups)
+    ]
+    return replace(scenario, workload=Workload(groups), rate=1000)
 
 
 def cases():
@@ -85,7 +91,7 @@ def test_members_get_each_frame_once_and_links_carry_what_we_compute(
     before, expected, arrived = bench.link_counters(), Counter(), []
     for group in scenario.workload.groups:
         for source in group.sources:
-            payload = f"{group.address} from {source}".encode().ljust(1472)
+            payload = f"{group.address} from {source}".encode().ljust(1452)
             members = [member for member in routers_in(group.members) if member != source]
             one_hop_on = frame(format_address(group.address), payload, ttl=63)
             expected.update((names[member], one_hop_on[:6], one_hop_on[12:]) for member in members)
@@ -105,9 +111,9 @@ def three(benches, tmp_path):
     for index, tables in routers.items():
         tables.next_hops = {far: (1 if index != 1 else far,) for far in routers if far != index}
 
-    def load(ingress, labels, group=GROUP):
-        routers[2].egress.add(parse_address(group))
-        routers[0].ingress[parse_address(group)] = Ingress(ingress)
+    def load(ingress, labels):
+        routers[2].egress.add(parse_address(GROUP))
+        routers[0].ingress[parse_address(GROUP)] = Ingress(ingress)
         for (router, label), entry in labels.items():
             routers[router].labels[label] = entry
         write_export(line("ABC"), routers, tmp_path)
@@ -146,14 +152,6 @@ def test_an_agent_forwards_by_large_labels_and_reads_them_back(three, monkeypatc
     tables = tables_of(flows, 1, ports := link_ports([0, 2]))
     assert (tables.labels, tables.next_hops) == (at_b, {0: (0,), 2: (2,)})
     assert translate(tables, ports) == flows
-
-
-def test_ipv6_groups_cross_as_ipv4_ones_do(three):
-    bench = three(((2, 0),), {}, group="ff3e::1:2")
-    bench.send("A", frame("ff3e::1:2", b"six"))
-    ((name, data),) = bench.receive(1) + bench.stragglers()
-    one_hop_on = frame("ff3e::1:2", b"six", ttl=63)
-    assert (name, data[:6], data[12:]) == ("C", one_hop_on[:6], one_hop_on[12:])
 
 
 @pytest.mark.parametrize("far", [0, 1], ids=["on one switch", "between two"])
