@@ -64,6 +64,7 @@ class AgentRouter(ControlPlane):
     def poll(self, now: float) -> list[Datagram]:
         if now >= self._next_hello:
             self._watch_links()
+            self._installer.check_running()
         datagrams = super().poll(now)
         return datagrams if self._installer.reachable else []
 

@@ -22,6 +22,7 @@ from routerd.tables import Tables, Watcher
 _CHECK_INTERVAL = 0.25
 _AUDIT_INTERVAL = 10.0
 """The switch is read this often, in case somebody else has changed it."""
+_ENDED = "ovs-vswitchd or ovsdb-server has ended; `aggcast up` starts it again"
 
 log = logging.getLogger(__name__)
 
@@ -104,6 +105,11 @@ class Installer(Watcher):
                 self._local[match] = actions
         self._change(flows)
 
+    def check_running(self) -> None:
+        """`run` may not notice a daemon's end for a minute, if it is waiting for the switch."""
+        if self.reachable and self._bridge.incarnation() is None:
+            self._failed(_ENDED)
+
     def set_label_limit(self, limit: int | None) -> None:
         self._limit = (limit,)
         self._work.set()
@@ -142,16 +148,19 @@ class Installer(Watcher):
                     await self._read()
                 await self._batch()
             except SwitchError as error:
-                if self.reachable:
-                    log.warning("the switch has failed: %s", error)
-                self.reachable = False
+                self._failed(str(error))
                 await asyncio.sleep(_CHECK_INTERVAL)
+
+    def _failed(self, reason: str) -> None:
+        if self.reachable:
+            log.warning("the switch has failed: %s", reason)
+        self.reachable = False
 
     async def _follow_restart(self) -> None:
         """A switch that has restarted is empty, and one that has failed may hold anything."""
         incarnation = self._bridge.incarnation()
         if incarnation is None:
-            raise SwitchError("ovs-vswitchd or ovsdb-server has ended; `aggcast up` starts it")
+            raise SwitchError(_ENDED)
         if incarnation != self._incarnation or not self.reachable:
             self._incarnation = incarnation
             await self._read()
