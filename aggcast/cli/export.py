@@ -32,8 +32,9 @@ def export(
         print_json(summary)
         return
     entries = [router["entries"] for router in summary["routers"].values()]
+    fullest = "1 label entry" if max(entries) == 1 else f"{max(entries):,} label entries"
     print(
         f"Wrote the groups and flows of {len(entries):,} routers to {output}. "
-        f"The fullest has {max(entries):,} label entries.\n"
+        f"The fullest has {fullest}.\n"
         f"{output / 'ports.json'} names each router's files and ports."
     )

@@ -166,8 +166,8 @@ def _read_linux_links(log: SourceFile, leaf: str, fabric: FabricBuilder) -> None
 
 def _json_links(log: SourceFile) -> list[dict[str, Any]]:
     """The links of every list in the log; of a link that is listed twice, the later."""
-    links, end, found = {}, 0, False
-    text = log.text
+    links: dict[str, dict[str, Any]] = {}
+    text, end, found = log.text, 0, False
     while start := _JSON_START.search(text, end):
         # A terminal may have wrapped the list anywhere, even inside a name.
         text = text[start.start() :].replace("\n", "")
