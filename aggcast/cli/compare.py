@@ -24,7 +24,7 @@ def compare(
     scenario: "Scenario",
     schemes: Annotated[str, Option(metavar="A,B", help="Or `all`.")] = "native,am,lra,subtree",
     live: Annotated[bool, Option("--live", help="Run each with real packets.")] = False,
-    packet_size: PacketSize = 1500,
+    packet_size: PacketSize = "1500",
     plot: Annotated[Path | None, Option(metavar="FILE", help="PNG, SVG or PDF.")] = None,
     json: Json = False,
 ) -> None:

@@ -40,7 +40,7 @@ def evaluate(scenario: "Scenario", dump: Dump = None, json: Json = False) -> Non
 @app.command()
 @takes_scenario()
 def run(
-    scenario: "Scenario", packet_size: PacketSize = 1500, dump: Dump = None, json: Json = False
+    scenario: "Scenario", packet_size: PacketSize = "1500", dump: Dump = None, json: Json = False
 ) -> None:
     """Start a lab, send real traffic, report, and clean up."""
     need_groups(scenario)

@@ -60,8 +60,8 @@ def sweep(
         print(f"{total}: {run.reused:,} done before, {len(run.errors):,} failed")
         if marked := sum(map(overloaded, rows)):
             print(f"{marked:,} overloaded the machine; the same command measures them again")
-        plots = f"{len(drawn)} plot{'s' * (len(drawn) != 1)}"
-        print(f"Wrote results.csv, results.json and {plots} in {folder}")
+        pictures = f"{len(drawn)} plot{'s' * (len(drawn) != 1)}"
+        print(f"Wrote results.csv, results.json and {pictures} in {folder}")
     fail_if_any_did(run)
 
 

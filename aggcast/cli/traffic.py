@@ -23,7 +23,7 @@ def ping(
     lab: "Lab",
     address: GroupAddress,
     count: Annotated[int, Option(metavar="N", help="Probes from each source.")] = 5,
-    packet_size: PacketSize = 64,
+    packet_size: PacketSize = "64",
     json: Json = False,
 ) -> None:
     """Send probes to a group's members. It fails unless each arrives exactly once."""
@@ -52,7 +52,7 @@ def start(
     rate: Annotated[
         str, Option(metavar="1Mbps", help="For groups that have no rate of their own.")
     ] = "1Mbps",
-    packet_size: PacketSize = 1500,
+    packet_size: PacketSize = "1500",
     duration: Annotated[str | None, Option(metavar="TIME", help="Default: until stopped.")] = None,
     json: Json = False,
 ) -> None:
