@@ -46,7 +46,7 @@ def paired_saving(
 
 
 def runs_table(results: Results, settings: Sequence[str]) -> ReportTable:
-    columns = [key.replace("_mbps", " (Mbit/s)").capitalize() for key in settings]
+    columns = [key.capitalize().replace("_mbps", " (Mbit/s)") for key in settings]
     columns += ["Median delay (µs)", "99% (µs)", "Delivered", "Lost", "Machine"]
     rows = [
         [
