@@ -8,7 +8,7 @@ from manager.report import Report
 from routerd.tables import MAX_LABEL
 
 UNBOUNDED = MAX_LABEL
-_MOST_GUESSES = 3
+_MOST_GUESSES = 4
 """After so many estimates in a row that gained little, the search halves or doubles instead."""
 _LONGEST_STEP = 4
 _TYPICAL_SLOPE = -0.05

@@ -1,11 +1,11 @@
 """The best variant of one scheme, and the capacity that it needs.
 
-The first variant is searched in full. Each neighbouring variant then has to be enough with one
-entry less, or it is dropped; one that is takes the lead, and its neighbours are tried in turn.
+One variant is searched in full. Each neighbouring variant then has to be enough with one entry
+less, or it is dropped; one that is takes the lead, and its neighbours are tried in turn.
 
-A large workload is first tried on a sample of its groups. Fewer groups in the same tables are an
-easier problem, so what clearly fails on the sample is not tried on the whole. Every figure that
-`plan` shows is from the whole workload.
+A large workload is first tried on a sample of its groups. The variant that does best there is the
+one to start with, and what clearly fails or trails there is not tried on the whole. Every figure
+that `plan` shows is from the whole workload.
 """
 
 from collections.abc import Callable
@@ -77,25 +77,49 @@ class Tuner:
         self._sampled = (
             cache(lambda variant: self._search(variant, sample)) if sample else self.whole
         )
+        self._tight: int | None = None
+        """A capacity that is only just enough for the sample. Variants are compared at it."""
 
     def best(self) -> Leader:
         variants = self._variants
-        leader = self._size(variants.first())
+        leader = self._size(self._best_on_sample(variants.first()))
         tried = {leader.variant}
         while leader.capacity != 0:
             others = [other for other in variants.near(leader.variant) if other not in tried]
             if not others:
                 return leader
             ceiling = UNBOUNDED if leader.capacity is None else leader.capacity - 1
-            challenger = min(others, key=lambda other: self._sampled(other).shortfall(ceiling))
+            compared_at = self._tight or ceiling
+            challenger = min(others, key=lambda other: self._sampled(other).shortfall(compared_at))
             tried.add(challenger)
             leader = self._challenge(leader, challenger, ceiling)
         # With no entries there are no trees, so flags that the user did not give say nothing.
         return Leader(variants.given, 0) if self.whole(variants.given).is_enough(0) else leader
 
+    def _best_on_sample(self, variant: Variant) -> Variant:
+        """A sample says nothing about a budget for the links, which it loads far less."""
+        sampled = self._sampled(variant)
+        if not self._sample or isfinite(self._budget.utilisation) or not sampled.from_zero():
+            return variant
+        self._tight = tight = sampled.estimate()
+        while True:
+            near = self._variants.near(variant)
+            best = min(near, key=lambda other: self._sampled(other).shortfall(tight))
+            if self._lead(best, variant) <= _PAIRED_ERROR:
+                return variant
+            variant = best
+
+    def _lead(self, one: Variant, other: Variant) -> float:
+        """By how much extra traffic one variant beats the other on the sample."""
+        (unserved, excess), (other_unserved, other_excess) = (
+            self._sampled(variant).shortfall(self._tight or 0) for variant in (one, other)
+        )
+        return other_unserved - unserved or other_excess - excess
+
     def _size(self, variant: Variant) -> Leader:
         sampled, whole = self._sampled(variant), self.whole(variant)
-        if (enough := sampled.from_zero()) is not None:
+        enough = self._tight if self._tight and sampled.is_enough(self._tight) else None
+        if (enough := enough or sampled.from_zero()) is not None:
             start, report = sampled.estimate(), sampled.report(enough)
             if self._sample and report.trees > report.groups / 2:
                 start = round(start / self._sample.share)  # little is shared, so state will grow
@@ -113,7 +137,7 @@ class Tuner:
                 return min(leader, sized, key=self._rank)
             if self._fails_clearly(challenger, ceiling):
                 return leader
-        elif self._fails_clearly(challenger, ceiling) or self._trails(leader, challenger, ceiling):
+        elif self._trails(leader, challenger) or self._fails_clearly(challenger, ceiling):
             return leader
         search = self.whole(challenger)
         return Leader(challenger, search.smallest(ceiling)) if search.is_enough(ceiling) else leader
@@ -127,17 +151,12 @@ class Tuner:
         unserved, excess = self._sampled(variant).shortfall(capacity)
         return unserved or excess > _SAMPLING_ERROR
 
-    def _trails(self, leader: Leader, challenger: Variant, capacity: int) -> bool:
-        """Whether it does worse on the sample than the leader, which fails at this capacity.
-
-        That says something only if the sample is nearly as hard for the leader as the whole is,
-        which it never is for the links.
-        """
-        if self._sample is None or isfinite(self._budget.utilisation):
+    def _trails(self, leader: Leader, challenger: Variant) -> bool:
+        """A close one gets the benefit of the doubt, unless it replaces trees, which is slow."""
+        if self._tight is None:
             return False
-        _, leading = self._sampled(leader.variant).shortfall(capacity)
-        _, trailing = self._sampled(challenger).shortfall(capacity)
-        return leading > -_SAMPLING_ERROR and trailing > leading + _PAIRED_ERROR
+        slow = self._sampled(challenger).report(self._tight).replacements > 0
+        return self._lead(challenger, leader.variant) < (_PAIRED_ERROR if slow else -_PAIRED_ERROR)
 
     def _search(self, variant: Variant, sample: Sample | None) -> CapacitySearch:
         scenario = self._variants.scenario(variant)

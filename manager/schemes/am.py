@@ -91,7 +91,7 @@ class Am(TreeScheme):
     def _least_per_leaf(self, request: TreeRequest) -> dict[int, int]:
         """For the index: what the tunnel to each member costs at the least, whatever the tree."""
         if self.options.tunnel_cost == "source":
-            return self.model.tunnel_links_by_leaf(request)
+            return self.model.tunnel_links_by_leaf(request.sources, request.leaves)
         routers, neighbours = self.routes.topology.routers, self.routes.neighbours
         return {
             member: len(request.sources)

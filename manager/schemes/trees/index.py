@@ -57,6 +57,9 @@ class CostIndex(TreeIndex):
     def __init__(self, model: TreeModel) -> None:
         super().__init__(model)
         self._by_links = _BySize()
+        self._tunnel_prices = lru_cache(8192)(
+            lambda sources, leaves: Query(model.tunnel_links_by_leaf(sources, leaves))
+        )
 
     def update(self, tree: Tree, exists: bool) -> None:
         self._by_links.update(self._model.scope_of(tree), tree.shape.links, tree, exists)
@@ -100,7 +103,7 @@ class CostIndex(TreeIndex):
 
     def least_traffic(self, request: TreeRequest, below: int) -> Tree | None:
         model, senders = self._model, len(request.sources)
-        query = Query(model.tunnel_links_by_leaf(request))
+        query = self._tunnel_prices(request.sources, request.leaves)
         native = model.native_links(request)
         sizes = self._by_links.sized(model.scope_for(request), range(below // senders + 1))
         best = None

@@ -275,13 +275,16 @@ class TreeManager:
                 best, least = old, 0  # where joins are refused, a leave must not cost the tree
             elif (traffic := model.traffic(request, old.shape)) < least:
                 best, least = old, traffic
-        if shared := self._rules.index.least_traffic(request, least):
-            best, least = shared, model.traffic(request, shared.shape)
+        bypass = None
         if context.bypass:
-            full = [router for router in native.forks if state.room(router) < 1]
-            shape = model.bypassing(native, full)
-            if shape.forks and model.traffic(request, shape) < least and not self._obstacle(shape):
-                return state.add_tree(shape)
+            shape = model.bypassing(native, [r for r in native.forks if state.room(r) < 1])
+            traffic = model.traffic(request, shape) if shape.forks else least
+            if traffic < least and not self._obstacle(shape):
+                bypass, least = shape, traffic + 1  # an existing tree that is as good wins
+        if shared := self._rules.index.least_traffic(request, least):
+            return shared
+        if bypass:
+            return state.add_tree(bypass)
         if best and best.label not in state.trees:
             return state.add_tree(best.shape, best.label)
         return best

@@ -132,11 +132,10 @@ class TreeModel:
         sources = (tree.shape.root,) if self.kind == "source" else group.sources
         return any(tree.shape.leaves & group.members & ~(1 << source) for source in sources)
 
-    def tunnel_links_by_leaf(self, request: TreeRequest) -> dict[int, int]:
-        hops, sources = self.routes.hops, request.sources
+    def tunnel_links_by_leaf(self, sources: tuple[int, ...], leaves: int) -> dict[int, int]:
         if len(sources) == 1:
-            return {leaf: hops(sources[0], leaf) for leaf in members_of(request.leaves)}
-        return {leaf: self.tunnel_links(sources, 1 << leaf) for leaf in members_of(request.leaves)}
+            return {leaf: self.routes.hops(sources[0], leaf) for leaf in members_of(leaves)}
+        return {leaf: self.tunnel_links(sources, 1 << leaf) for leaf in members_of(leaves)}
 
     def traffic(self, request: TreeRequest, shape: Shape) -> int:
         """The link crossings when each source sends one packet by a tree, and by tunnels beyond."""
