@@ -74,8 +74,8 @@ class Walker:
             path, length, links = self._route(source, target, False)
             crossed += links
             if path and (entry := self._labels[target].get(label)):
-                links, beyond = self._beyond(target, label, source if entry.bidir else None)
-                crossed += links
+                more_links, beyond = self._beyond(target, label, source if entry.bidir else None)
+                crossed += more_links
                 for cost, routers in beyond:
                     deliveries.append((length + cost, routers))
             elif path and label == DELIVER:

@@ -54,7 +54,7 @@ def cells(scope: Scope) -> list[Cell]:
         *combinations(**runs, scheme=[*_FROM_PAPERS, "ingress", "bier"], capacity=[None]),
         *combinations(**runs, scheme=["subtree"], capacity=_CAPACITIES),
     ]
-    few = {"topology": ["abilene"], "groups": [100]} if scope.quick else {}
+    few: dict[str, Any] = {"topology": ["abilene"], "groups": [100]} if scope.quick else {}
     sized = combinations(**runs | {"seed": [0]} | few, scheme=["subtree", *_FROM_PAPERS])
     return [*(Cell(measure_best, cell) for cell in sized), *(Cell(measure, cell) for cell in fixed)]
 

@@ -109,4 +109,4 @@ def _renumbered(groups: Indexes, today: Indexes, usable: int) -> Indexes:
     free = np.setdiff1d(np.arange(usable), numbers)
     unused_first = free[np.argsort(np.isin(free, today), kind="stable")]
     numbers[unmatched] = unused_first[: unmatched.sum()]
-    return numbers[groups]
+    return np.take(numbers, groups)

@@ -1,19 +1,24 @@
 """The tables. Every network has attached edge routers."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from concurrent.futures import Executor, ProcessPoolExecutor
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
+from functools import cache
 from itertools import product
+from operator import itemgetter
 from statistics import mean
 from typing import Any, NamedTuple
 
 from aggcast import Report, Scenario, evaluate
+from aggcast.evaluation import quiet_report
+from aggcast.planning.variants import VARIABLE, Variants
 from aggcast.scenario import choice_of, loaded, topology_of, workload_of
 from benchmarks.markdown import table, verdict
 from benchmarks.subtree.optimum import solve
 from manager.controller import Controller
 from manager.report import Snapshot
 from manager.schemes import scheme_names
+from topologies.groups import Workload
 
 SIZES = {"mci": "2-16"}
 MOST_OF_MMT2 = 0.4
@@ -27,12 +32,11 @@ WORKLOADS: dict[str, dict[str, Any]] = {
     "weighted": {"model": "weighted", "size": None},
     "skewed": {"skew": 1},
 }
-NO_RIVALS = ("subtree", "ingress", "bier")
-"""Ours, and those with no tables in the core."""
-RIVALS: dict[str, dict[str, Any]] = {
-    **{name: {"scheme": name} for name in scheme_names() if name not in NO_RIVALS},
-    "am bidir": {"scheme": "am", "tree": "bidir", "options": {"tth": 0.3}},
-}
+RIVALS = [name for name in scheme_names() if name not in ("subtree", "ingress", "bier")]
+"""All but ours and those with no tables in the core."""
+TUNED_ON = 300
+FINALISTS = 4
+"""Each rival's flags are chosen on `TUNED_ON` groups, and the best few run on them all."""
 
 
 class Scale(NamedTuple):
@@ -85,48 +89,20 @@ def bounded(scale: Scale) -> None:
 
 
 def rivals(scale: Scale) -> None:
-    capacity, cases = 32, list(product(NETWORKS, WORKLOADS))
-
-    def rows(pool: Executor) -> Iterator[list[object]]:
-        pending = [
-            pool.map(_contest, scale.scenarios(network, capacity=capacity, **WORKLOADS[workload]))
-            for network, workload in cases
-        ]
-        for case, contests in zip(cases, pending, strict=True):
-            ours, winners, bier = zip(*contests, strict=True)
-            names, best = zip(*winners, strict=True)
-            lead = min(
-                b.traffic_overhead - a.traffic_overhead for a, b in zip(ours, best, strict=True)
-            )
-            yield [
-                *(*case, _state(ours), " or ".join(dict.fromkeys(names)), _state(best)),
-                f"{100 * lead:.1f}",
-                f"{mean(r.traffic_overhead for r in bier):.1%}, {bier[0].header_bytes} B",
-                scale.verdict(lead > 0 and all(map(_serves_everyone, ours))),
-            ]
-
-    title = f"At capacity {capacity}, {scale.groups:,} groups, mean of seeds 1 to {scale.seeds}"
-    legend = "extra traffic / entries / branches / mean (most) fan-out"
-    heads = "network|workload|subtree|best rival|its figures|least lead, points|bier|verdict"
-    with ProcessPoolExecutor() as pool:
-        _table(f"{title}: {legend}", heads, rows(pool))
+    cases = list(product(NETWORKS, WORKLOADS))
+    one = Scale(scale.groups, 1)
+    scenarios = [one.scenarios(name, capacity=32, **WORKLOADS[kind])[0] for name, kind in cases]
+    title = f"Extra traffic at capacity 32, {scale.groups:,} groups, seed 1"
+    _contests(title, "network|workload", cases, scenarios)
 
 
 def extremes(scale: Scale) -> None:
     """Where rivals have their best chance: hardly any room, or all that they want."""
     small = Scale(scale.groups // 10, 1)
-    capacities = (0, 1, 2, 4, 128, None)
-
-    def cell(network: str, capacity: int | None) -> str:
-        (scenario,) = small.scenarios(network, capacity=capacity)
-        ours, (name, best) = evaluate(scenario), _best_rival(scenario)
-        text = f"{ours.traffic_overhead:.1%} v {best.traffic_overhead:.1%} {name}"
-        return f"**{text}**" if _beats(best, ours) else text
-
-    heads = "|".join(["network", *("unbounded" if c is None else str(c) for c in capacities)])
-    rows = ([network, *(cell(network, c) for c in capacities)] for network in NETWORKS)
-    title = f"subtree v the best rival by capacity, {small.groups} uniform groups, seed 1"
-    _table(f"{title} (bold: subtree loses)", heads, rows)
+    cases = list(product(("abilene", "mci", "random:40"), (0, 2, 4, 8, None)))
+    scenarios = [small.scenarios(name, capacity=capacity)[0] for name, capacity in cases]
+    title = f"Extra traffic by capacity, {small.groups} uniform groups, seed 1"
+    _contests(title, "network|capacity", cases, scenarios)
 
 
 def optimum(scale: Scale) -> None:
@@ -178,28 +154,55 @@ def churn(scale: Scale) -> None:
     _table("Churn at capacity 16, 300 groups, seed 1", heads, [row])
 
 
-def _contest(scenario: Scenario) -> tuple[Report, tuple[str, Report], Report]:
-    return evaluate(scenario), _best_rival(scenario), evaluate(replace(scenario, scheme="bier"))
+def _contests(
+    title: str, heads: str, cases: Sequence[Sequence[object]], scenarios: Sequence[Scenario]
+) -> None:
+    with ProcessPoolExecutor() as pool:
+        results = zip(cases, pool.map(_contest, scenarios), strict=True)
+        rows = ([*case, *result] for case, result in results)
+        _table(title, f"{heads}|subtree|best rival|its flags|its entries on attached routers", rows)
+
+
+def _contest(scenario: Scenario) -> list[str]:
+    """A loss is in bold."""
+    ours, (flags, best) = evaluate(scenario), _best_rival(scenario)
+    lost = _rank(best) < _rank(ours)
+    return [
+        f"{'**' * lost}{ours.traffic_overhead:.1%}{'**' * lost}",
+        f"{best.traffic_overhead:.1%}",
+        f"`{flags}`",
+        f"{best.entries - best.core_entries:,}",
+    ]
 
 
 def _best_rival(scenario: Scenario) -> tuple[str, Report]:
-    reports = {name: evaluate(replace(scenario, **settings)) for name, settings in RIVALS.items()}
-    serving = [(name, report) for name, report in reports.items() if _serves_everyone(report)]
-    return min(serving, key=lambda pair: pair[1].traffic_overhead)
+    groups = workload_of(scenario, topology_of(scenario)).groups
+    sample = replace(scenario, workload=Workload(groups[:TUNED_ON]))
+    tuned = sorted((_tuned(replace(sample, scheme=name)) for name in RIVALS), key=itemgetter(0))
+    finalists = [
+        (flags, evaluate(replace(rival, workload=scenario.workload)))
+        for _, flags, rival in tuned[:FINALISTS]
+    ]
+    return min(finalists, key=lambda finalist: _rank(finalist[1]))
 
 
-def _beats(one: Report, other: Report) -> bool:
-    return one.traffic_overhead < other.traffic_overhead
+def _tuned(scenario: Scenario) -> tuple[tuple[bool, float], str, Scenario]:
+    """Climb through the flags that `plan` tries, one change at a time."""
+    variants = Variants(scenario, 0.1, VARIABLE)
+    rank = cache(lambda variant: _rank(quiet_report(variants.scenario(variant))))
+    variant = variants.first()
+    while rank(best := min(variants.near(variant), key=rank)) < rank(variant):
+        variant = best
+    flags = " ".join([variants.scheme, *variants.flags(variant)])
+    return rank(variant), flags, variants.scenario(variant)
+
+
+def _rank(report: Report) -> tuple[bool, float]:
+    return not _serves_everyone(report), report.traffic_overhead
 
 
 def _serves_everyone(report: Report) -> bool:
     return not (report.unserved_members or report.rejected_joins)
-
-
-def _state(reports: Sequence[Report]) -> str:
-    extra = f"{mean(report.traffic_overhead for report in reports):.1%}"
-    fanout = f"{mean(r.mean_fanout for r in reports):.1f} ({max(r.max_fanout for r in reports)})"
-    return " / ".join([extra, _mean(reports, "entries"), _mean(reports, "branches"), fanout])
 
 
 def _mean(reports: Sequence[Report], key: str = "core_entries") -> str:

@@ -9,7 +9,7 @@ from manager.routes import Routes
 from manager.schemes.base import Context
 from manager.schemes.subtree.entries import Cover, Entries, branches
 from manager.schemes.subtree.exact import BranchPoint, exact_tree, links_of
-from manager.schemes.subtree.search.senders import Sender
+from manager.schemes.subtree.search.senders import TreeSender
 from manager.state import Placement, TreeRequest
 from topologies.groups import DEFAULT_RATE, Group
 
@@ -94,7 +94,7 @@ class Demands:
         return reason
 
     def _reserve(self, loads: Reservations, demand: Demand, rate: int) -> None:
-        flows = [Sender(source, demand.members, False) for source in demand.sources]
+        flows = [TreeSender(source, demand.members, False) for source in demand.sources]
         for flow, cover in zip(flows, demand.covers, strict=True):
             flow.cover = cover
         loads.release(id(demand))

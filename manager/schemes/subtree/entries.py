@@ -8,13 +8,13 @@ from collections import Counter
 from collections.abc import Callable, Iterable
 from itertools import islice
 
-from manager.schemes.subtree.search.senders import EntryIndex, Sender
+from manager.schemes.subtree.search.senders import EntryIndex, TreeSender
 from manager.state import State
 from routerd.tables import DELIVER, Branches, Entry
 from topologies.groups import routers_in
 
 
-class SharedEntry(Sender):
+class SharedEntry(TreeSender):
     """An entry of the real tables. Its cost is the links that a packet crosses from here on."""
 
     __slots__ = ("holders", "label")

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from manager.routes import Routes
 from manager.schemes.subtree.entries import Cover, SharedEntry
-from manager.schemes.subtree.search.senders import Sender
+from manager.schemes.subtree.search.senders import TreeSender
 from topologies.groups import routers_in
 
 _TOLERANCE = 5e-7
@@ -56,7 +56,7 @@ def crossings(routes: Routes, sender: int, members: int, cover: Cover) -> int:
     return total + sum([hops(sender, member) for member in routers_in(members)])
 
 
-def links_of(routes: Routes, tops: Iterable[BranchPoint | Sender]) -> Counter[tuple[int, int]]:
+def links_of(routes: Routes, tops: Iterable[BranchPoint | TreeSender]) -> Counter[tuple[int, int]]:
     """How often each link is crossed when each of some senders sends one packet."""
     links: Counter[tuple[int, int]] = Counter()
     for sender in (senders := list(tops)):

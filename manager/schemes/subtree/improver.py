@@ -9,7 +9,7 @@ from manager.schemes.subtree.move import Move
 from manager.schemes.subtree.search import COMPILED, Steps
 from manager.schemes.subtree.search.costs import LoadCosts, RouteCosts
 from manager.schemes.subtree.search.rounds import Search
-from manager.schemes.subtree.search.senders import Sender
+from manager.schemes.subtree.search.senders import TreeSender
 
 _CHANGES_PER_STEP = 48
 """A step ends when it has changed so many entries; the last change may be one whole tree."""
@@ -101,18 +101,18 @@ class Improver:
             move.end()
         yield from self._sweep()
 
-    def _copy_tables(self) -> Steps[tuple[dict[Demand, list[Sender]], list[Sender]]]:
+    def _copy_tables(self) -> Steps[tuple[dict[Demand, list[TreeSender]], list[TreeSender]]]:
         """Each demand's flows, and the entries that they use. Events do not change the copies."""
-        flows: dict[Demand, list[Sender]] = {}
-        copies: dict[Sender, Sender] = {}
+        flows: dict[Demand, list[TreeSender]] = {}
+        copies: dict[TreeSender, TreeSender] = {}
         for demand in list(self._demands.by_key.values()):
             for source, cover in zip(
                 demand.sources, demand.covers if demand.addresses else (), strict=False
             ):
                 for entry in descend(cover, lambda entry: entry not in copies):
-                    copies[entry] = copy = Sender(entry.router, entry.egresses, True)
+                    copies[entry] = copy = TreeSender(entry.router, entry.egresses, True)
                     copy.cover = tuple([copies[child] for child in entry.cover])
-                flow = Sender(source, demand.members & ~(1 << source), False, demand.rate)
+                flow = TreeSender(source, demand.members & ~(1 << source), False, demand.rate)
                 flow.cover = tuple([copies[entry] for entry in cover])
                 flows.setdefault(demand, []).append(flow)
             yield 10 * len(demand.sources)

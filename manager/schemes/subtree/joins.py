@@ -5,7 +5,7 @@ from manager.schemes.subtree.entries import Cover, Entries, SharedEntry
 from manager.schemes.subtree.exact import BranchPoint, crossings, new_entry
 from manager.schemes.subtree.search.costs import RouteCosts
 from manager.schemes.subtree.search.covers import Coverer
-from manager.schemes.subtree.search.senders import Sender
+from manager.schemes.subtree.search.senders import TreeSender
 
 
 class JoinPlanner:
@@ -53,6 +53,6 @@ class JoinPlanner:
         if self._entries.index is None:
             return cover
         self._costs.learn(tree.egresses | self._entries.routers)
-        other = self._coverer.cover(Sender(tree.router, tree.egresses, False))
+        other = self._coverer.cover(TreeSender(tree.router, tree.egresses, False))
         cost = crossings(self._routes, tree.router, tree.egresses, cover)
         return cover if cost <= self._coverer.found else other

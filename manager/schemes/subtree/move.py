@@ -7,7 +7,7 @@ from manager.schemes.subtree.demands import Demand, Demands
 from manager.schemes.subtree.entries import Entries, SharedEntry, descend
 from manager.schemes.subtree.exact import new_entry
 from manager.schemes.subtree.search import Steps
-from manager.schemes.subtree.search.senders import Sender
+from manager.schemes.subtree.search.senders import TreeSender
 
 _VICTIMS_COMPARED = 32
 
@@ -19,9 +19,11 @@ class Move:
         self._routes, self._entries, self._demands = routes, entries, demands
         self._held: list[SharedEntry] = []
 
-    def carry_out(self, found: list[Sender], flows: dict[Demand, list[Sender]]) -> Steps[None]:
+    def carry_out(
+        self, found: list[TreeSender], flows: dict[Demand, list[TreeSender]]
+    ) -> Steps[None]:
         """Move the heaviest demands first. In `found`, children come before their parents."""
-        real: dict[Sender, SharedEntry] = {}
+        real: dict[TreeSender, SharedEntry] = {}
         for wanted in found:
             cover = tuple([real[child] for child in wanted.cover])
             entry = self._entries.by_egresses[wanted.router].get(wanted.egresses)

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from manager.routes import Routes
 from manager.schemes.subtree.search import Steps
-from manager.schemes.subtree.search.senders import Sender
+from manager.schemes.subtree.search.senders import TreeSender
 from topologies.groups import routers_in
 
 _BUSIEST = 4
@@ -39,7 +39,7 @@ class RouteCosts:
             self._add_up(target, on_route * self.unit)
             self._known |= 1 << target
 
-    def update(self, flows: list[Sender], entries: list[Sender]) -> Steps[float | None]:
+    def update(self, flows: list[TreeSender], entries: list[TreeSender]) -> Steps[float | None]:
         """Follow the senders' present covers. Returns the objective, unless that is the traffic."""
         yield 0
         return None
@@ -70,7 +70,7 @@ class LoadCosts(RouteCosts):
         self._links, self._bandwidths = map(np.array, zip(*sorted(bandwidths.items()), strict=True))
         self._slopes, self._rounds, self._peak = np.zeros(len(self._links)), 0, 0.0
 
-    def update(self, flows: list[Sender], entries: list[Sender]) -> Steps[float]:
+    def update(self, flows: list[TreeSender], entries: list[TreeSender]) -> Steps[float]:
         size, tails = self.routes.size, self._links // self.routes.size
         loads, copies = yield from self._loads(flows)
         loads = loads + (yield from self._loads(entries))[0]
@@ -99,7 +99,7 @@ class LoadCosts(RouteCosts):
         wanted = tails.astype(np.intp) * self.routes.size + heads
         return np.asarray(np.searchsorted(self._links, wanted))
 
-    def _loads(self, senders: list[Sender]) -> Steps[tuple[NDArray[Any], NDArray[Any]]]:
+    def _loads(self, senders: list[TreeSender]) -> Steps[tuple[NDArray[Any], NDArray[Any]]]:
         """What the senders' own branches put on each link, and what each router sends."""
         branches: Counter[tuple[int, int]] = Counter({(0, 0): 0})
         for sender in senders:

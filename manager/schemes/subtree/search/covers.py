@@ -60,9 +60,8 @@ class Matcher:
         return total
 
     def _saving(self, sender: Any, entry: Any) -> int:
-        saving: int = self._replaced(entry) & _MEMBER - 1
-        saving -= self._price[entry.router, sender.router] + entry.cost
-        return saving
+        cost: int = self._price[entry.router, sender.router] + entry.cost
+        return (self._replaced(entry) & _MEMBER - 1) - cost
 
     def _match(self, sender: Any) -> None:
         """Offer each entry that reaches two members or more, none of them by too long a path."""

@@ -7,7 +7,7 @@ from random import Random
 import numpy as np
 
 from manager.schemes.subtree.search.costs import RouteCosts
-from manager.schemes.subtree.search.senders import Sender
+from manager.schemes.subtree.search.senders import TreeSender
 from topologies.groups import routers_in
 
 Proposal = tuple[int, int]
@@ -29,20 +29,20 @@ class Proposer:
         self._between = lru_cache(1 << 18)(self._find_between)
         self._members = lru_cache(1 << 16)(routers_in)
 
-    def draw(self, sender: Sender) -> Proposal:
+    def draw(self, sender: TreeSender) -> Proposal:
         dice = self._random() * sum(self._odds)
         way = (dice > self._odds[0]) + (dice > self._odds[0] + self._odds[1])
         proposal = self._ways[way](sender)
         self._drawn[proposal] = way
         return proposal
 
-    def learn(self, kept: list[Sender]) -> None:
+    def learn(self, kept: list[TreeSender]) -> None:
         taken = Counter(self._drawn.get((entry.router, entry.egresses)) for entry in kept)
         rates = [(taken[way] + 1) / odds for way, odds in enumerate(self._odds)]
         self._odds = [rate / sum(rates) + 0.05 for rate in rates]
         self._drawn = {}
 
-    def _remainder(self, sender: Sender) -> Proposal:
+    def _remainder(self, sender: TreeSender) -> Proposal:
         """What is left of the members when part of the cover stays, as seen from some router."""
         members, random = sender.egresses, self._random
         for entry in sender.cover:
@@ -52,7 +52,7 @@ class Proposer:
         router = routers[int(random() ** 1.5 * len(routers))]
         return router, members & self._beyond(sender.router, router)
 
-    def _neighbour(self, sender: Sender) -> Proposal:
+    def _neighbour(self, sender: TreeSender) -> Proposal:
         """An entry of the cover, with one egress more or less."""
         if not sender.cover:
             return self._remainder(sender)
@@ -60,7 +60,7 @@ class Proposer:
         choices = entry.egresses | sender.egresses & self._beyond(sender.router, entry.router)
         return entry.router, entry.egresses ^ 1 << self._any(choices)
 
-    def _fork(self, sender: Sender) -> Proposal:
+    def _fork(self, sender: TreeSender) -> Proposal:
         """One copy in place of several, as far as the router where that is worth its slot most."""
         source, price = sender.router, self._costs.price.data
         targets = tunnelled = sender.egresses & ~(1 << source)

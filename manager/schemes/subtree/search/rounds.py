@@ -11,7 +11,7 @@ from manager.schemes.subtree.search import Steps
 from manager.schemes.subtree.search.costs import RouteCosts
 from manager.schemes.subtree.search.covers import Appraiser, Coverer
 from manager.schemes.subtree.search.proposals import Proposer
-from manager.schemes.subtree.search.senders import EntryIndex, Sender
+from manager.schemes.subtree.search.senders import EntryIndex, TreeSender
 
 _OVERFILL = 0.25
 """A round adds this share of a full table, and two entries more."""
@@ -21,13 +21,13 @@ _SURVEYED = 20_000
 _SHAKEN = 4
 """After a round that gains nothing, so many entries are dropped at random."""
 _PATIENCE, _PROGRESS = 4, 0.0005
-"""The search ends when so many rounds together save less than this share of the traffic."""
+"""The search ends when so many rounds, or a tenth of those allowed, save less than this share."""
 _LEAST_WORK = 15_000
 """Senders and proposals to look at regardless: small problems have the worst local optima."""
 _WORK_PER_ROUND, _LEAST_ROUNDS = 8_000, 3
 """Large problems get fewer rounds: they may look at so many for each round that was allowed."""
 
-Covers = dict[Sender, tuple[Sender, ...]]
+Covers = dict[TreeSender, tuple[TreeSender, ...]]
 
 
 class Search:
@@ -38,22 +38,22 @@ class Search:
         costs: RouteCosts,
         capacities: Sequence[float],
         stretch: float,
-        flows: dict[Sender, float],
+        flows: dict[TreeSender, float],
     ) -> None:
         """`flows` gives the links of each flow's exact tree."""
         self._costs, self._capacities, self._rng = costs, capacities, Random(0)
         self._flows, self._exact = list(flows), flows
-        self.entries: list[Sender] = []
+        self.entries: list[TreeSender] = []
         """Children come before their parents."""
         usable = [router for router, capacity in enumerate(capacities) if capacity]
         self._proposer = Proposer(costs, usable, stretch, self._rng)
         self._coverer, self._appraiser = Coverer(costs, stretch), Appraiser(costs, stretch)
 
-    def run(self, entries: list[Sender], rounds: int) -> Steps[float]:
+    def run(self, entries: list[TreeSender], rounds: int) -> Steps[float]:
         """Start from the flows' entries, and return the saving as a share of exact trees' cost."""
         self.entries = sorted(entries, key=attrgetter("size"))
         history, work = [(yield from self._recount())], 0
-        best = self._snapshot()
+        best, patience = self._snapshot(), max(_PATIENCE, rounds // 10)
         for number in range(1, rounds + 1):
             if number > 1 and history[-1] >= history[-2]:
                 # An entry that suits many flows fairly well gains nothing until others make way.
@@ -69,7 +69,7 @@ class Search:
             if history[-1] <= min(history):
                 best = self._snapshot()
             work += len(self._flows) + len(self.entries) + len(proposals)
-            stalled = min(history[:-_PATIENCE], default=inf) < min(history) * (1 + _PROGRESS)
+            stalled = min(history[:-patience], default=inf) < min(history) * (1 + _PROGRESS)
             spent = work > rounds * _WORK_PER_ROUND and number >= _LEAST_ROUNDS
             if spent or (stalled and work > _LEAST_WORK):
                 break
@@ -79,10 +79,10 @@ class Search:
         exact = sum([flow.rate * links for flow, links in self._exact.items()])
         return (history[0] - min(history)) / (self._costs.unit * exact)
 
-    def _snapshot(self) -> tuple[list[Sender], list[tuple[Sender, ...]]]:
+    def _snapshot(self) -> tuple[list[TreeSender], list[tuple[TreeSender, ...]]]:
         return self.entries[:], [sender.cover for sender in self.entries + self._flows]
 
-    def _propose(self) -> Steps[list[Sender]]:
+    def _propose(self) -> Steps[list[TreeSender]]:
         """New entries, drawn for flows by the traffic that they waste, and for entries by rate."""
         flows, entries, unit = self._flows, self.entries, self._costs.unit
         count = min(max(_DRAWS, 4 * len(entries), len(flows) // 8), 10 * len(flows))
@@ -100,13 +100,13 @@ class Search:
             router, egresses = key = self._proposer.draw(sender)
             if key not in known and egresses.bit_count() > 1:
                 known.add(key)
-                proposal = Sender(router, egresses, True)
+                proposal = TreeSender(router, egresses, True)
                 proposal.cover, proposal.cost = self._coverer.cover(proposal), self._coverer.found
                 proposals.append(proposal)
             yield 30
         return proposals
 
-    def _overfill(self, proposals: list[Sender]) -> Steps[None]:
+    def _overfill(self, proposals: list[TreeSender]) -> Steps[None]:
         """Take proposals by their gain, which falls as others are taken."""
         appraiser, senders = self._appraiser, self.entries + self._flows
         appraiser.index = self._index(proposals)
@@ -161,7 +161,7 @@ class Search:
                     excess[entry.router] -= 1
                     self._proposer.slot_values[entry.router] = max(regret, 0)
 
-    def _covers_without(self, entry: Sender) -> Steps[tuple[float, Covers]]:
+    def _covers_without(self, entry: TreeSender) -> Steps[tuple[float, Covers]]:
         """The traffic that dropping an entry would add, and the covers that its users would get."""
         coverer, regret, covers = self._coverer, 0.0, {}
         for user in entry.users:
@@ -171,7 +171,7 @@ class Search:
                 yield 20
         return regret, covers
 
-    def _drop(self, entry: Sender, covers: Covers) -> None:
+    def _drop(self, entry: TreeSender, covers: Covers) -> None:
         for user, cover in covers.items():
             user.switch(cover)
             user.cost = self._coverer.cost(user, cover)
@@ -195,7 +195,7 @@ class Search:
         self._coverer.index = self._index(self.entries)
         return objective or sum([flow.rate * flow.cost for flow in self._flows])
 
-    def _index(self, entries: list[Sender]) -> EntryIndex:
+    def _index(self, entries: list[TreeSender]) -> EntryIndex:
         index = EntryIndex(len(self._capacities), int(self._costs.price.max()) or 1)
         for entry in sorted(entries, key=attrgetter("router")):
             index.add(entry)

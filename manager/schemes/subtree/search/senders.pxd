@@ -6,7 +6,7 @@ from libc.stdint cimport int64_t, uint64_t
 
 from manager.schemes.subtree.search cimport words
 
-cdef class Sender:
+cdef class TreeSender:
     cdef readonly int router, size, slot
     cdef readonly bint is_entry
     cdef int *members
@@ -16,11 +16,11 @@ cdef class Sender:
     cdef public list users
     cdef readonly object egresses
     cdef object _array
-    @cython.locals(entry=Sender)
+    @cython.locals(entry=TreeSender)
     cpdef add_rate(self, double more)
-    @cython.locals(entry=Sender)
+    @cython.locals(entry=TreeSender)
     cpdef switch(self, tuple cover)
-    @cython.locals(entry=Sender)
+    @cython.locals(entry=TreeSender)
     cpdef enlist(self)
 
 @cython.final
@@ -30,7 +30,7 @@ cdef class EntryIndex:
     cdef uint64_t[:, ::1] reaching
     cdef array routers
     cdef dict blocks, _free
-    cpdef add(self, Sender entry)
-    cpdef remove(self, Sender entry)
+    cpdef add(self, TreeSender entry)
+    cpdef remove(self, TreeSender entry)
     @cython.locals(i=int, block=int, row=int, least=int64_t, starts=int, word=uint64_t)
-    cdef _flip(self, Sender entry)
+    cdef _flip(self, TreeSender entry)

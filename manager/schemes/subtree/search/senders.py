@@ -10,7 +10,7 @@ from manager.schemes.subtree.search import words
 from topologies.groups import routers_in
 
 
-class Sender:
+class TreeSender:
     """A router that must reach a mask of egresses: a flow's source, or an entry."""
 
     def __init__(self, router: int, egresses: int, is_entry: bool, rate: float = 0.0) -> None:
@@ -23,7 +23,7 @@ class Sender:
         """The entries that it sends to. Each egress that they leave out gets a tunnel."""
         self.cost = 0
         """Of one packet, from this router on."""
-        self.users: list[Sender] = []
+        self.users: list[TreeSender] = []
         """The senders that have, or have had, this entry in their cover."""
         self.regret = 0.0
         """An estimate of the traffic that would be added if this entry went."""
@@ -73,19 +73,19 @@ class EntryIndex:
         self.blocks: dict[int, array[int]] = {}
         self._free: dict[int, list[int]] = {}
 
-    def add(self, entry: Sender) -> None:
+    def add(self, entry: TreeSender) -> None:
         if not self._free.get(entry.router):
             self._add_block(entry.router)
         entry.slot = self._free[entry.router].pop()
         self.slots[entry.slot] = entry
         self._flip(entry)
 
-    def remove(self, entry: Sender) -> None:
+    def remove(self, entry: TreeSender) -> None:
         self._flip(entry)
         self._free[entry.router].append(entry.slot)
         self.slots[entry.slot], entry.slot = None, -1
 
-    def _flip(self, entry: Sender) -> None:
+    def _flip(self, entry: TreeSender) -> None:
         block, word = entry.slot >> 6, words.bit(entry.slot & 63)
         for i in range(entry.size):
             self.reaching[entry.members[i], block] ^= word

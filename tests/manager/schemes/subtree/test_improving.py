@@ -15,7 +15,7 @@ from manager.routes import Routes
 from manager.schemes.subtree.search import COMPILED
 from manager.schemes.subtree.search.costs import RouteCosts
 from manager.schemes.subtree.search.covers import Coverer
-from manager.schemes.subtree.search.senders import EntryIndex, Sender
+from manager.schemes.subtree.search.senders import EntryIndex, TreeSender
 from routerd.data.compiled import SWITCH
 from tests.manager.networks import check
 from tests.manager.schemes.subtree.audit import (
@@ -117,11 +117,11 @@ def test_a_cover_is_no_better_than_brute_force_and_nearly_always_as_good():
     coverer, found = Coverer(prices, 1), []
     coverer.index = EntryIndex(routes.size)
     for (router, egresses), cost in zip(entries, costs, strict=True):
-        entry = Sender(router, egresses, True)
+        entry = TreeSender(router, egresses, True)
         entry.cost = cost
         coverer.index.add(entry)
     for source, members in flows:
-        flow = Sender(source, members, False)
+        flow = TreeSender(source, members, False)
         assert coverer.cost(flow, coverer.cover(flow)) == coverer.found
         found.append(coverer.found)
     gaps = np.array(found) - [brute_force(*flow) for flow in flows]
