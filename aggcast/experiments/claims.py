@@ -14,6 +14,7 @@ from aggcast.sweeps.results import Estimate
 
 SHARE_TOLERANCE = 0.05
 COUNT_TOLERANCE = 0.1
+_NOT_MEASURED = "not measured in this run"
 _TOO_NOISY = "Too few runs, or too noisy, to tell."
 
 Verdict = Literal["reproduces", "does not reproduce", "not judged"]
@@ -35,12 +36,14 @@ def judged(
 ) -> Claim:
     figures = list(evidence)
     if not figures or any(map(math.isnan, figures)):
-        return Claim(claim, published, "not measured in this run", rule, "not judged")
+        return Claim(claim, published, _NOT_MEASURED, rule, "not judged")
     return Claim(claim, published, ours, rule, "reproduces" if holds else "does not reproduce")
 
 
 def foregone(claim: Claim, why: str) -> Claim:
     """Keep the figures of a claim that could not have come out the other way, without a verdict."""
+    if claim.ours == _NOT_MEASURED:
+        return claim
     return claim._replace(verdict="not judged", rule="none", note=f"{why} {claim.note}".strip())
 
 

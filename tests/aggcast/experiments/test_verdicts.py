@@ -66,6 +66,7 @@ def test_with_nothing_measured_nothing_is_judged(name):
     found = EXPERIMENTS[name].judge(Results([])).claims
     decided = [claim.claim for claim in found if claim.verdict != OPEN]
     assert found
+    assert not any("No link was full" in claim.note for claim in found)
     assert decided == (["Tables 2 and 3, by formula"] if name == "liu" else [])
 
 
