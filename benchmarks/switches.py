@@ -9,6 +9,7 @@ import argparse
 import os
 import tempfile
 import time
+from collections.abc import Iterator
 
 from aggcast import Lab, Scenario
 from aggcast.lab.ovs_daemons import datapath_type
@@ -33,22 +34,25 @@ def carried(lab: Lab, packets_per_second: float, size: int, seconds: float) -> f
     return got.packet_hops_per_second if share >= DELIVERED and in_time else 0
 
 
-def highest_rate(lab: Lab, size: int, seconds: float) -> float:
-    best, low, high = 0.0, 0.0, float(FIRST_PACKETS_PER_SECOND)
-    for _ in range(MOST_DOUBLINGS):
-        if not (rate := carried(lab, high, size, seconds)):
-            break
-        best, low, high = rate, high, 2 * high
-    for _ in range(NARROWINGS):
-        middle = (low + high) / 2
-        rate = carried(lab, middle, size, seconds)
-        best, low, high = (rate, middle, high) if rate else (best, low, middle)
-    return best
+def highest_rates(lab: Lab, size: int, seconds: float, repeats: int) -> Iterator[float]:
+    """A repeat starts at half of the load that the one before it carried."""
+    low = 0.0
+    for _ in range(repeats):
+        best, low, high = 0.0, 0.0, max(low / 2, FIRST_PACKETS_PER_SECOND)
+        for _ in range(MOST_DOUBLINGS):
+            if not (rate := carried(lab, high, size, seconds)):
+                break
+            best, low, high = rate, high, 2 * high
+        for _ in range(NARROWINGS):
+            middle = (low + high) / 2
+            rate = carried(lab, middle, size, seconds)
+            best, low, high = (rate, middle, high) if rate else (best, low, middle)
+        yield best
 
 
 def measure(title: str, switch: str | None, repeats: int, seconds: float) -> list[str]:
     with Lab.start(SCENARIO, hosts=True, switch=switch) as lab:
-        rates = [[highest_rate(lab, size, seconds) for _ in range(repeats)] for size in (1500, 64)]
+        rates = [list(highest_rates(lab, size, seconds, repeats)) for size in (1500, 64)]
         lab.start_traffic(8 * 1500, duration=seconds)
         time.sleep(seconds)
         delay = lab.stop_traffic().delay_p50_seconds or 0
