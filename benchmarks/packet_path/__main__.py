@@ -26,7 +26,7 @@ from routerd.data.sizes import IMIX, PacketSize, mean_size, payload_sizes, size_
 RESOLUTION = 0.00025
 """Of link delay, as docs/packets.md states it."""
 MIXED_SIZES = payload_sizes(IMIX)
-PACKETS_PER_SECOND = 50, 2000
+PACKETS_PER_SECOND = 50, 5000
 """The least and most that a group is given."""
 PARTS = "idle", "rates", "thesis", "tables", "light", "accuracy"
 CHAIN_HOPS = 5
