@@ -122,12 +122,12 @@ def thesis_loads(lab: aggcast.Lab, effort: Effort) -> list[Row]:
         ["Mbit/s a group", "Hops a second", "Delivered", "Median delay, ms", "99th percentile, ms"],
         [
             (str(rate), f"{hops:,.0f}", f"{share:.3%}", f"{p50 * 1e3:.2f}", f"{p99 * 1e3:.1f}")
-            for rate, (hops, share, p50, p99) in trials.items()
+            for rate, (hops, share, p50, p99, *_) in trials.items()
         ],
     )
     return [
         (f"Delivered at {rate} Mbit/s", f"≥ {ENOUGH:.1%}", f"{share:.3%}", share >= ENOUGH)
-        for rate, (_, share, _, _) in trials.items()
+        for rate, (_, share, *_) in trials.items()
     ]
 
 
