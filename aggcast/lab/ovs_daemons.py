@@ -2,6 +2,7 @@
 
 import ctypes
 import os
+import select
 import shlex
 import socket
 import subprocess
@@ -15,6 +16,7 @@ from routerd.switch.tools import DAEMONS, DATABASE_SOCKET, OvsFolder, find
 
 _NICENESS = -10
 """As Open vSwitch's own start-up script gives it. A switch that waits for the CPU drops frames."""
+_EXIT_SECONDS = 60
 _RECEIVE_BUFFER_BYTES = 8 << 20
 _SO_RCVBUFFORCE, _PIDFD_GETFD = 33, 438
 
@@ -28,6 +30,7 @@ def start_daemon(ovs: OvsFolder, daemon: str, namespace: str) -> int:
     """Start one of `DAEMONS`, and return its process id once it is ready."""
     database, pid_file = ovs.path / "conf.db", ovs.pid_file(daemon)
     ovs.path.mkdir(mode=0o700, exist_ok=True)
+    _await_exit(pid_file, daemon)
     if not database.exists():
         run_tool(ovs, ["ovsdb-tool", "create", str(database)])
     if daemon == "ovsdb-server":
@@ -45,6 +48,16 @@ def start_daemon(ovs: OvsFolder, daemon: str, namespace: str) -> int:
     with suppress(OSError):  # Linux may share the CPU among sessions first, and it has its own
         Path(f"/proc/{pid}/autogroup").write_text(str(_NICENESS))
     return pid
+
+
+def _await_exit(pid_file: Path, daemon: str) -> None:
+    """A killed switch unlocks its pid file at once, but takes seconds to let go of its ports."""
+    with suppress(OSError, ValueError), ExitStack() as stack:
+        pid = int(pid_file.read_text())
+        process = os.pidfd_open(pid)
+        stack.callback(os.close, process)
+        if Path(f"/proc/{pid}/comm").read_text().strip() == daemon:
+            select.select([process], [], [], _EXIT_SECONDS)
 
 
 def end_with(ovs: OvsFolder, lifeline: Path, namespace: str) -> None:
