@@ -61,6 +61,9 @@ class ChangeQueue:
         self._raised = False
         self._tried: Group | None = None
         """What the latest change made of its group."""
+        self._pruned: set[int] = set()
+        """The groups whose pruned members have yet to be told that they have left."""
+        self._ticket = 0
         self.on_change: Callable[[ChangeBatch, int, Group | None, Group | None], None] = _ignore
         """Is told the batch, the address, and the group before and after."""
 
@@ -75,6 +78,8 @@ class ChangeQueue:
     def apply_some(self, ticket: int) -> bool:
         """Say whether anything was done. Hop-by-hop joins that take turns hold the queue up."""
         joins = self._controller.scheme.router_joins
+        if ticket != self._ticket:  # a round has begun, and it tells them
+            self._ticket, self._pruned = ticket, set()
         for done in range(_SLICE):
             if not self._batches or (joins.one_at_a_time and joins.busy):
                 return done > 0
@@ -83,6 +88,8 @@ class ChangeQueue:
                 if self._latest:
                     self._controller.conclude()
                     self._latest = None
+                elif batch.changes and batch.changes[0].address in self._pruned:
+                    return done > 0  # a member that never heard of its leave would count a gap
                 elif batch.changes:
                     self._apply(batch, batch.changes.popleft())
                 elif joins.busy:
@@ -135,7 +142,10 @@ class ChangeQueue:
                 _check_limits(new, len(controller.groups) + (old is None))
             controller.put(new, batch.may_refuse)
             if old:
-                controller.scheme.router_joins.hand_over(old, new)
+                joins = controller.scheme.router_joins
+                joins.hand_over(old, new)
+                if joins.prunes_at_once and old.members & ~new.members:
+                    self._pruned.add(address)
             controller.state.changed_groups.add(address)  # its probe rates may differ all the same
         self._tried = new
         self.on_change(batch, address, old, new)

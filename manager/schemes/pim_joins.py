@@ -45,7 +45,7 @@ class _JoinedTree:
     bridged: bool = False
     """The tree is being built anew, and tunnels serve every member until it stands."""
     in_use: bool = False
-    """The tree is to go, but only once the packets on it have drained."""
+    """Branches are to go, but only once the packets on them have drained."""
 
     def branches(self, source: int) -> Branches:
         if self.bridged:
@@ -56,6 +56,8 @@ class _JoinedTree:
 
 class PimJoins(RouterJoins):
     """Orders the joins and leaves that groups call for, and keeps their placements true."""
+
+    prunes_at_once = True
 
     def __init__(self, context: Context) -> None:
         self._routes, self._state = context.routes, context.state
@@ -131,7 +133,8 @@ class PimJoins(RouterJoins):
         """A source's tree goes when it does. In a partition it may give way to tunnels, or back."""
         for tree in takewhile(lambda t: t.address == old.address, reversed(self._queue)):
             staying = _receivers(old.members & new.members, tree.sources)
-            if not tree.wanted and tree.asked & staying:
+            # On a shared tree that may be a member that has become the only source.
+            if tree.asked & ~tree.wanted & old.members & new.members:
                 tree.in_use = True
                 self._to_drain.add(tree.label)
             elif tree.forming and set(tree.sources) & set(old.sources) and tree.wanted & staying:

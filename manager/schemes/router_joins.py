@@ -15,6 +15,8 @@ class RouterJoins:
     """How routers choose among equal-cost next hops."""
     one_at_a_time = False
     """Whether a change of a group must wait until the joins before it have ended."""
+    prunes_at_once = False
+    """Whether a leave takes its member off the tree even if a join follows right behind it."""
 
     @property
     def waiting(self) -> bool:

@@ -33,6 +33,13 @@ def test_the_promises_hold_in_many_more_schedules(first):
     assert any(schedule.during_repairs for schedule in schedules)
 
 
+@pytest.mark.parametrize(
+    "seed", [275, 356], ids=["a leave and a join at once", "a member becomes the only source"]
+)
+def test_the_promises_hold_in_rare_races_of_shared_pim_trees(seed):
+    assert play(seed).choice.name == "pim"
+
+
 def test_a_seed_always_tells_the_same_story():
     first, second = play(3), play(3)
     assert (str(first), first.referee.packets) == (str(second), second.referee.packets)
