@@ -142,11 +142,11 @@ class ChangeQueue:
                 _check_limits(new, len(controller.groups) + (old is None))
             controller.put(new, batch.may_refuse)
             if old:
-                joins = controller.scheme.router_joins
-                joins.hand_over(old, new)
-                if joins.prunes_at_once and old.members & ~new.members:
-                    self._pruned.add(address)
+                controller.scheme.router_joins.hand_over(old, new)
             controller.state.changed_groups.add(address)  # its probe rates may differ all the same
+        leaving = old.members & ~(new.members if new else 0) if old else 0
+        if leaving and controller.scheme.router_joins.prunes_at_once:
+            self._pruned.add(address)
         self._tried = new
         self.on_change(batch, address, old, new)
 

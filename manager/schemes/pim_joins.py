@@ -41,7 +41,7 @@ class _JoinedTree:
     failed: int = 0
     reason: str = ""
     forming: bool = False
-    """Its first joins have not ended."""
+    """Its first joins, or those that a new source calls for, have not ended."""
     bridged: bool = False
     """The tree is being built anew, and tunnels serve every member until it stands."""
     in_use: bool = False
@@ -238,7 +238,10 @@ class PimJoins(RouterJoins):
                 tree = _JoinedTree(group.address, root, self._state.new_label(), forming=True)
                 trees[root] = self._by_label[tree.label] = tree
             tree = trees[root]
-            tree.wanted, tree.sources = wanted.get(root, 0), roots.get(root, tree.sources)
+            sources, tree.wanted = roots.get(root, tree.sources), wanted.get(root, 0)
+            if tree.wanted & ~tree.asked & mask_of(tree.sources) and sources != tree.sources:
+                tree.forming = True  # a member that was the only source must join for the others
+            tree.sources = sources
             self._queue.append(tree)
             if not tree.wanted:
                 del trees[root], self._by_label[tree.label]
@@ -278,6 +281,8 @@ class PimJoins(RouterJoins):
         failed = mask_of(router for router, label in branches if label == DELIVER)
         if labels and labels[0] in self._by_label:
             return None
+        if any(label != DELIVER and router != root for router, label in branches):
+            return None  # it leads to a rendezvous point that the group no longer uses
         joined = self._members_on(address, root, labels[0]) if labels else 0
         # After a change of topology, tunnelled members get another try.
         if (

@@ -33,11 +33,18 @@ def test_the_promises_hold_in_many_more_schedules(first):
     assert any(schedule.during_repairs for schedule in schedules)
 
 
-@pytest.mark.parametrize(
-    "seed", [275, 356], ids=["a leave and a join at once", "a member becomes the only source"]
-)
-def test_the_promises_hold_in_rare_races_of_shared_pim_trees(seed):
-    assert play(seed).choice.name == "pim"
+RARE_RACES = {
+    "a leave and a join at once": 275,
+    "a group ends and begins again at once": 2733,
+    "a member becomes the only source": 356,
+    "a member ceases to be the only source": 1288,
+    "a partition moves the rendezvous point": 1193,
+}
+
+
+@pytest.mark.parametrize("race", RARE_RACES)
+def test_the_promises_hold_in_rare_races_of_hop_by_hop_trees(race):
+    assert play(RARE_RACES[race]).choice.name in ("pim", "multipath")
 
 
 def test_a_seed_always_tells_the_same_story():
