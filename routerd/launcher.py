@@ -8,12 +8,16 @@ import gc
 import json
 import os
 import sys
+from contextlib import suppress
 
 from routerd.__main__ import main
 
 
 def _become_router(arguments: list[str], log: str) -> None:
     os.setsid()  # Linux shares the CPU among sessions, and each router needs a share of its own
+    # A router that wakes then waits for its sender to finish, so that batches stay whole.
+    with suppress(AttributeError, OSError):
+        os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
     output = os.open(log, os.O_WRONLY | os.O_CREAT | os.O_APPEND, 0o600)
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(output, 1)

@@ -7,7 +7,7 @@ from routerd.data.alarm cimport Alarm
 from routerd.data.forwarder cimport Forwarder
 from routerd.data.source cimport Source
 
-cdef double _TURN, _NEVER, _REST, _MAX_REST
+cdef double _TURN, _NEVER, _PUNCTUAL, _REST, _MAX_REST
 
 
 @cython.final

@@ -9,9 +9,11 @@ from routerd.data import source as sources
 
 _TURN = links.TURN
 _NEVER = inf
-_REST = 16
+_PUNCTUAL = 0.0001
+"""Seconds by which a timer may ring late on an idle machine."""
+_REST = 64
 _MAX_REST = 0.008
-"""Sources rest between turns for `_REST` times their recent lateness, up to this many seconds."""
+"""Sources rest between turns for `_REST` times any further lateness, up to this many seconds."""
 
 
 class Pacer:
@@ -44,7 +46,7 @@ class Pacer:
                 due = min(due, source.started + source.next_due())
             if due > now or now < start + _TURN:
                 # Late rings mean that cores are short. Fewer, larger batches cost less everywhere.
-                due = max(due, start + min(_REST * self._lateness, _MAX_REST))
+                due = max(due, start + min(_REST * (self._lateness - _PUNCTUAL), _MAX_REST))
             self._due = max(due, now)
         self._alarm.set(self._due)
 
