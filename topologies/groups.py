@@ -66,9 +66,10 @@ def routers_in(mask: int) -> list[int]:
     """The routers of a mask, in ascending order."""
     routers = []
     while mask:
-        lowest = mask & -mask
-        routers.append(lowest.bit_length() - 1)
-        mask ^= lowest
+        highest = mask.bit_length() - 1
+        routers.append(highest)
+        mask ^= 1 << highest
+    routers.reverse()
     return routers
 
 

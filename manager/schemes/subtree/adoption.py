@@ -2,7 +2,7 @@
 
 from manager.routes import Routes
 from manager.schemes.base import Held
-from manager.schemes.subtree.entries import Cover, SharedEntry, descend, reach
+from manager.schemes.subtree.entries import Cover, SharedEntry, descend
 from manager.schemes.subtree.exact import new_entry, suits
 from routerd.tables import DELIVER, Branch, Branches
 
@@ -21,7 +21,7 @@ class HeldEntries:
         self._read_below(ingress)
         members &= ~(1 << source)
         cover, reached = self._join(source, ingress)
-        if cover is None or members & ~reached or reached & ~reach(cover) & ~members:
+        if cover is None or members & ~reached or reached & ~_reach(cover) & ~members:
             return None
         return cover if suits(self._routes, source, members, cover, self._stretch) else None
 
@@ -68,3 +68,7 @@ class HeldEntries:
             reached |= egresses
             cover += [entry] if entry else []
         return tuple(cover), reached
+
+
+def _reach(cover: Cover) -> int:
+    return sum([entry.egresses for entry in cover])

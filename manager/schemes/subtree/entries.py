@@ -6,11 +6,12 @@ tables while something holds it: a demand, another entry, or a move that is unde
 
 from collections import Counter
 from collections.abc import Callable, Iterable
+from functools import cache
 from itertools import islice
 
 from manager.schemes.subtree.search.senders import EntryIndex, TreeSender
 from manager.state import State
-from routerd.tables import DELIVER, Branches, Entry
+from routerd.tables import DELIVER, Branch, Branches, Entry
 from topologies.groups import routers_in
 
 
@@ -31,15 +32,21 @@ Cover = tuple[SharedEntry, ...]
 """Entries that have no egress in common."""
 
 
-def reach(cover: Iterable[SharedEntry]) -> int:
-    return sum([entry.egresses for entry in cover])
-
-
 def branches(sender: int, members: int, cover: Cover) -> Branches:
     """A branch to each entry of the cover, and a tunnel to each member that it leaves out."""
-    labelled = [(entry.router, entry.label) for entry in cover]
-    tunnelled = routers_in(members & ~reach(cover) & ~(1 << sender))
-    return tuple(sorted(labelled + [(member, DELIVER) for member in tunnelled]))
+    found, reached = [], 1 << sender
+    for entry in cover:
+        found.append((entry.router, entry.label))
+        reached |= entry.egresses
+    found += map(_tunnel_to, routers_in(members & ~reached))
+    found.sort()
+    return tuple(found)
+
+
+@cache
+def _tunnel_to(member: int) -> Branch:
+    """Millions of groups share these."""
+    return member, DELIVER
 
 
 def descend(cover: Iterable[SharedEntry], into: Callable[[SharedEntry], bool]) -> list[SharedEntry]:

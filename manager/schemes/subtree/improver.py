@@ -109,7 +109,7 @@ class Improver:
             for source, cover in zip(
                 demand.sources, demand.covers if demand.addresses else (), strict=False
             ):
-                for entry in descend(cover, lambda entry: entry not in copies):
+                for entry in descend(cover, lambda entry: entry not in copies) if cover else ():
                     copies[entry] = copy = TreeSender(entry.router, entry.egresses, True)
                     copy.cover = tuple([copies[child] for child in entry.cover])
                 flow = TreeSender(source, demand.members & ~(1 << source), False, demand.rate)

@@ -1,6 +1,7 @@
 """Taking the real tables to planned ones, a few entries at a time, valid at every pause."""
 
 from itertools import islice
+from operator import attrgetter
 
 from manager.routes import Routes
 from manager.schemes.subtree.demands import Demand, Demands
@@ -10,6 +11,7 @@ from manager.schemes.subtree.search import Steps
 from manager.schemes.subtree.search.senders import TreeSender
 
 _VICTIMS_COMPARED = 32
+_LABEL = attrgetter("label")
 
 
 class Move:
@@ -34,8 +36,10 @@ class Move:
             real[wanted] = entry
             yield 10
         for demand in sorted(flows, key=lambda demand: -demand.rate):
-            covers = [tuple([real[entry] for entry in flow.cover]) for flow in flows[demand]]
+            covers = [tuple(map(real.__getitem__, flow.cover)) for flow in flows[demand]]
             for cover in covers if demand.addresses else ():
+                if all(map(_LABEL, cover)):
+                    continue
                 for entry in descend(cover, lambda entry: not entry.label):
                     yield from self._make_room(entry.router)
                     self._entries.install(entry)

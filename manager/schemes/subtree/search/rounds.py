@@ -16,7 +16,7 @@ from manager.schemes.subtree.search.senders import EntryIndex, TreeSender
 _OVERFILL = 0.25
 """A round adds this share of a full table, and two entries more."""
 _DRAWS = 1000
-_SURVEYED = 20_000
+_SURVEYED = 10_000
 """Proposals are compared on about this many senders, or eight for each entry. Pruning asks all."""
 _SHAKEN = 4
 """After a round that gains nothing, so many entries are dropped at random."""
@@ -68,9 +68,9 @@ class Search:
             self._proposer.learn(self.entries)
             if history[-1] <= min(history):
                 best = self._snapshot()
-            work += len(self._flows) + len(self.entries) + len(proposals)
+            work += (per_round := len(self._flows) + len(self.entries) + len(proposals))
             stalled = min(history[:-patience], default=inf) < min(history) * (1 + _PROGRESS)
-            spent = work > rounds * _WORK_PER_ROUND and number >= _LEAST_ROUNDS
+            spent = work + per_round > rounds * _WORK_PER_ROUND and number >= _LEAST_ROUNDS
             if spent or (stalled and work > _LEAST_WORK):
                 break
         self.entries, covers = best
