@@ -14,7 +14,7 @@ from topologies.groups import routers_in
 
 _BUSIEST = 4
 """Under `least-loaded`, the busiest link's extra price. One with half its load has a sixteenth."""
-_UPLINK = 2
+_UPLINK = 6
 """Under `least-loaded`, the extra price of an uplink for each extra copy that a packet needs."""
 _NEAR, _OVER = 0.95, 100
 """From this share of its budget on, a link's price rises by 1 with each further hundredth."""
