@@ -68,16 +68,16 @@ def up(
             switch=switch,
         )
     if detach:
-        _announce(lab, "`aggcast down`", hosts, switch is not None, json)
+        _announce(lab, name, "`aggcast down`", hosts, switch is not None, json)
         return
     with lab, suppress(KeyboardInterrupt):
-        _announce(lab, "Ctrl-C", hosts, switch is not None, json)
+        _announce(lab, name, "Ctrl-C", hosts, switch is not None, json)
         print(end="", flush=True)
         while Folder(name).read().running:
             time.sleep(1)
 
 
-def _announce(lab: "Lab", ending: str, hosts: bool, switches: bool, json: bool) -> None:
+def _announce(lab: "Lab", name: str, ending: str, hosts: bool, switches: bool, json: bool) -> None:
     from aggcast.lab.folder import Folder
 
     status = lab.status()
@@ -85,14 +85,14 @@ def _announce(lab: "Lab", ending: str, hosts: bool, switches: bool, json: bool) 
         print_json(status)
         return
     print(
-        f'Lab "{lab.name}" is up: {status.topology} with {len(status.routers)} routers, scheme '
+        f'Lab "{name}" is up: {status.topology} with {len(status.routers)} routers, scheme '
         f"{status.scheme}, {status.groups:,} groups.\n"
         f"Its map is at {lab.url}/ and {ending} ends it."
     )
     if hosts:
         print("`aggcast hosts` lists its hosts, and `aggcast exec` runs programs on them.")
     if switches:
-        files = shlex.quote(str(Folder(lab.name).switches.path))
+        files = shlex.quote(str(Folder(name).switches.path))
         print(f"`OVS_RUNDIR={files} ovs-vsctl show` lists its switches.")
 
 
