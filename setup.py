@@ -10,7 +10,7 @@ from setuptools.command.build_ext import build_ext
 from setuptools.command.build_py import build_py
 
 compiled = runpy.run_path("routerd/data/compiled.py")
-PACKAGES = {"routerd/data": ["-O1"], "manager/schemes/subtree/search": ["-O2", "-ffp-contract=off"]}
+PACKAGES = {"routerd/data": ["-O1"], "manager/schemes/subtree/search": ["-O1", "-ffp-contract=off"]}
 """The packages with compiled modules, and the compiler's flags for each."""
 
 
@@ -60,7 +60,9 @@ def extensions(package):
             "annotation_typing": False,
             "auto_pickle": False,
             "binding": False,
+            "emit_code_comments": False,
             "language_level": 3,
+            "optimize.unpack_method_calls": False,  # less C to compile
         },
         quiet=True,
     )

@@ -15,6 +15,8 @@ app = Typer()
 _GROUPS = 300
 _CAPACITY = 32
 _SCHEMES = ("native", "am", "lra", "subtree")
+_OPTIONS = {"subtree": {"rounds": 4}}
+"""The first demo runs before the search is compiled, and these groups need no longer one."""
 
 
 @app.command()
@@ -23,7 +25,10 @@ def demo(json: Json = False) -> None:
     unbounded = aggcast.Scenario(
         "abilene", scheme="native", groups=_GROUPS, rate="100kbps", duration=2
     )
-    bounded = [replace(unbounded, scheme=scheme, capacity=_CAPACITY) for scheme in _SCHEMES]
+    bounded = [
+        replace(unbounded, scheme=scheme, capacity=_CAPACITY, options=_OPTIONS.get(scheme, {}))
+        for scheme in _SCHEMES
+    ]
     reports = measure([unbounded, *bounded], packet_size=1500)
     if json:
         print_json({"results": reports})
