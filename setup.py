@@ -1,5 +1,6 @@
 """Compiles the inner loops where there is a C compiler. Without one, they run as plain Python."""
 
+import multiprocessing
 import os
 import runpy
 import shutil
@@ -64,6 +65,8 @@ def extensions(package):
             "language_level": 3,
             "optimize.unpack_method_calls": False,  # less C to compile
         },
+        # A worker that is not forked would run this file again.
+        nthreads=min(os.cpu_count() or 1, 4) if multiprocessing.get_start_method() == "fork" else 0,
         quiet=True,
     )
     for module in modules:
