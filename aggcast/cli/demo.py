@@ -23,7 +23,7 @@ _OPTIONS = {"subtree": {"rounds": 4}}
 def demo(json: Json = False) -> None:
     """Carry real traffic over Abilene under four schemes."""
     unbounded = aggcast.Scenario(
-        "abilene", scheme="native", groups=_GROUPS, rate="100kbps", duration=2
+        "abilene", scheme="native", groups=_GROUPS, rate="100kbps", duration=1
     )
     bounded = [
         replace(unbounded, scheme=scheme, capacity=_CAPACITY, options=_OPTIONS.get(scheme, {}))
