@@ -23,7 +23,8 @@ def _become_router(arguments: list[str], log: str) -> None:
     os.dup2(output, 1)
     os.dup2(output, 2)
     main(arguments)
-    sys.exit()
+    sys.stdout.flush()
+    os._exit(0)  # an orderly end of the interpreter would first copy every page that is shared
 
 
 if __name__ == "__main__":
