@@ -22,6 +22,7 @@ from manager.routes import Routes
 from manager.schemes.router_joins import RouterJoins
 from manager.state import Placement, State, Tree, tunnelled
 from routerd.tables import Branches, Entry, TableFullError
+from topologies.errors import InputError
 from topologies.groups import Group
 
 TreeKind = Literal["source", "shared", "bidir"]
@@ -92,7 +93,9 @@ class Scheme(ABC):
         """Serve a new group. Only if `may_refuse` does `TableFullError` escape."""
         state = self.state
         try:
-            state.assign(group.address, self.place(group))
+            if (placement := self.place(group)) is None:
+                raise InputError(f"{type(self).__name__}.place must return a Placement, not None")
+            state.assign(group.address, placement)
         except TableFullError as full:
             if may_refuse:
                 raise

@@ -76,6 +76,7 @@ def test_a_second_file_of_the_same_name_is_not_taken_for_the_first(tmp_path, mon
         ("json:Hub", "has no attribute 'Hub'"),
         ("json:JSONDecoder", "is not a subclass of aggcast.Scheme"),
         (Scheme, "must define place"),
+        (type("Mine", (Scheme,), {"place": lambda *_: None}), "Mine.place must return a Placement"),
         (scheme_of(lambda source, members: {}), "Mine sends no copy to"),
         (scheme_of(lambda source, members: None), "must return a dict from a router"),
         (scheme_of(lambda source, members: {source: "Denver"}), "to a set of routers"),
