@@ -3,7 +3,7 @@
 import asyncio
 import logging
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import asdict, replace
 
 from prometheus_client import Histogram
@@ -29,6 +29,7 @@ _LINK_PATIENCE_HELLOS = 40
 _FEW_GROUPS = 1000
 """A report on more takes so long that a request gets the one before."""
 _FIGURES_PATIENCE = 0.1
+_ENTRIES_PER_READING = 20_000
 _CONVERGENCE_BUCKETS = (0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60)
 
 log = logging.getLogger(__name__)
@@ -55,6 +56,20 @@ class _Turns(asyncio.Lock):
             await self.acquire()
         finally:
             self.waiting -= 1
+
+
+def _readings(routers: Iterable[RemoteRouter]) -> Iterator[list[RemoteRouter]]:
+    """Routers that all listed large tables at once would miss their hellos, and count as dead."""
+    reading: list[RemoteRouter] = []
+    entries = 0
+    for router in routers:
+        reading.append(router)
+        if held := router.held:
+            entries += len(held.labels) + len(held.ingress) + len(held.egress)
+        if entries >= _ENTRIES_PER_READING:
+            yield reading
+            reading, entries = [], 0
+    yield reading
 
 
 class Service:
@@ -189,7 +204,11 @@ class Service:
 
     async def read_tables(self) -> dict[int, Tables]:
         """The tables of the routers that are up, as they themselves tell them."""
-        return {index: tables_from(parts) for index, parts in (await self.ask(m.Resync)).items()}
+        tables = {}
+        for routers in _readings(self.manager.fleet.routers):
+            answers = await self.ask(m.Resync, routers)
+            tables |= {index: tables_from(parts) for index, parts in answers.items()}
+        return tables
 
     async def measured_report(self) -> Report:
         await self._repaired()
@@ -215,7 +234,8 @@ class Service:
         """
         controller, state = self.manager.controller, self.manager.controller.state
         changes = self.manager.reconciler.ticket, state.entry_changes, controller.rejected_joins
-        version = changes, self.traffic_rate, list(self.manager.fleet.links.values())
+        links = [link.impairment for link in self.manager.fleet.links.values()]
+        version = changes, self.traffic_rate, links, controller.routes
         many = len(controller.groups) > _FEW_GROUPS
         busy = controller.repairing or (many and bool(self.manager.reconciler.backlog))
         idle = self._figuring is None or self._figuring.done()

@@ -70,6 +70,10 @@ class ChangeQueue:
     def __bool__(self) -> bool:
         return bool(self._batches)
 
+    @property
+    def next_is_single(self) -> bool:
+        return bool(self._batches) and self._batches[0].single
+
     def add(self, changes: Iterable[Change], may_refuse: bool = True) -> ChangeBatch:
         queued = deque(changes)
         self._batches.append(ChangeBatch(queued, may_refuse, single=len(queued) == 1))

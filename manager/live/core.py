@@ -188,10 +188,14 @@ class Manager:
             self.expectations.follow(batch, address, old, new)
 
     def _work(self, now: float) -> None:
-        """Users' changes go first. While the next round is full, nothing is added to it."""
+        """Users' changes go first. While the next round is full, nothing is added to it.
+
+        A repair may fill every round, so a single change does not wait for room then.
+        """
         self._hosts.feed()
         self._background.poll(now)
-        held_back = self.reconciler.is_full
+        overtakes = self.controller.repairing and self.changes.next_is_single
+        held_back = self.reconciler.is_full and not overtakes
         if not held_back and self.changes.apply_some(self.reconciler.ticket):
             self._more_to_do = self._background.wanted = True
         elif self._may_improve():

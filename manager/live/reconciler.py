@@ -78,9 +78,9 @@ class Reconciler:
 
     @property
     def deadline(self) -> float:
-        if self._round is None and (self._dirty or self.backlog.ready):
+        if self._may_begin:
             return 0.0
-        return self._draining[0].drained_at if self._draining else inf
+        return self._draining[0].drained_at if self._may_remove else inf
 
     @property
     def is_full(self) -> bool:
@@ -101,7 +101,8 @@ class Reconciler:
             return False
         if self.backlog and not overtake:
             return False
-        rounds = [self._round, *self._draining, *self._removing]
+        ending = [*self._draining, *self._removing]
+        rounds = [self._round, *(r for r in ending if not (overtake and r.from_backlog))]
         if any(r and (r.ticket <= ticket or (r.from_backlog and not overtake)) for r in rounds):
             return False
         return min(self._bridged.values(), default=ticket + 1) > ticket
@@ -125,14 +126,14 @@ class Reconciler:
         """Call only while the desired state suits the routers that are up."""
         self._removing = [round_ for round_ in self._removing if round_.unanswered]
         # A router that is stalled may sit on packets for entries that we are about to remove.
-        while self._draining and self._draining[0].drained_at <= now:
+        while self._may_remove and self._draining[0].drained_at <= now:
             if self._fleet.liveness.doubtful:
                 self._draining[0].drained_at = now + 0.01
             else:
                 self._remove_old_entries(self._draining.popleft())
         self._retry_without_room()
         self._advance(now)
-        if self._round is None and (self._dirty or self.backlog.ready):
+        if self._may_begin:
             self._begin()
             self._advance(now)
 
@@ -147,6 +148,21 @@ class Reconciler:
     @property
     def _dirty(self) -> bool:
         return bool(self.backlog.recent_changes or self._must_drain)
+
+    @property
+    def _may_begin(self) -> bool:
+        """A backlog waits for the removals under way, or it would run far ahead of the routers."""
+        wanted = self._dirty or (self.backlog.ready and not self._is_removing)
+        return self._round is None and wanted
+
+    @property
+    def _may_remove(self) -> bool:
+        """A backlog's old entries go one round at a time, so that routers still answer hellos."""
+        return bool(self._draining) and not (self._draining[0].from_backlog and self._is_removing)
+
+    @property
+    def _is_removing(self) -> bool:
+        return any(round_.unanswered for round_ in self._removing)
 
     def _begin(self) -> None:
         had_backlog, urgent = bool(self.backlog), self.backlog.urgent

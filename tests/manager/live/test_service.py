@@ -62,3 +62,20 @@ def test_past_the_limit_a_change_is_refused_rather_than_queued(service, monkeypa
 
     monkeypatch.setattr(module, "MAX_WAITING_CHANGES", 3)
     assert [type(result) is BusyError for result in asyncio.run(crowd())] == [0, 0, 0, 0, 1, 1]
+
+
+def test_large_tables_are_read_one_router_after_another(service, monkeypatch):
+    group = Group(FIRST_ADDRESS, (0,), 0b10)
+    asyncio.run(service.change([GroupChange(group.address, group)]))
+    together, asked, ask = asyncio.run(service.read_tables()), [], service.ask
+
+    async def noted(make, routers):
+        asked.append(len(routers))
+        return await ask(make, routers)
+
+    monkeypatch.setattr(service, "ask", noted)
+    monkeypatch.setattr(module, "_ENTRIES_PER_READING", 1)
+    one_by_one = asyncio.run(service.read_tables())
+    assert max(asked) == 1
+    assert [t.labels for t in one_by_one.values()] == [t.labels for t in together.values()]
+    assert all(tables.labels for tables in together.values())

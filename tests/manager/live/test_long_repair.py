@@ -1,0 +1,48 @@
+"""A repair that takes many rounds keeps neither a join waiting nor the routers flooded."""
+
+import pytest
+
+from manager.live.changes import GroupChange
+from manager.live.fleet import LinkState
+from manager.schemes import SchemeChoice
+from tests.manager.live.world import World
+from tests.manager.networks import FIRST_ADDRESS, network
+from topologies.groups import Group
+from topologies.model import Impairment
+
+GROUPS = 100
+
+
+@pytest.fixture
+def repairing():
+    """Every group used the link that has just been cut, and each fills a round by itself."""
+    world = World(network("a-b b-c a-c"), SchemeChoice("native"))
+    world.repair_step, world.round_size = 1e-4, 1
+    world.start_manager([Group(FIRST_ADDRESS + n, (0,), 0b110) for n in range(GROUPS)])
+    for router in range(3):
+        world.start_router(router)
+    assert world.run(60, lambda: world.manager.converged)
+    world.manager.fleet.set_link((0, 1), LinkState(Impairment(), cut=True))
+    world.manager_process.wake()
+    assert world.run(60, lambda: world.manager.reconciler.is_full)
+    return world
+
+
+def test_a_join_is_confirmed_while_most_groups_still_wait(repairing):
+    manager, address = repairing.manager, FIRST_ADDRESS + GROUPS
+    batch = manager.changes.add([GroupChange(address, Group(address, (0,), 0b100))])
+    assert repairing.run(60, lambda: manager.confirmed(batch))
+    assert address in repairing.nodes[0].router.tables.ingress
+    assert len(manager.controller.state.unrepaired) > GROUPS / 2
+
+
+def test_old_entries_go_no_faster_than_the_routers_answer(repairing):
+    manager, waiting = repairing.manager, []
+    repairing.after_manager_turn = lambda: waiting.append(
+        sum(len(router.requests) for router in manager.fleet.routers)
+    )
+    assert repairing.run(60, lambda: not manager.controller.repairing)
+    waiting.clear()
+    assert repairing.run(60, lambda: manager.converged)
+    assert 0 < max(waiting) <= 4
+    assert [len(node.router.tables.labels) for node in repairing.nodes.values()] == [GROUPS] * 3
