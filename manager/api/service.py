@@ -204,7 +204,7 @@ class Service:
 
     async def read_tables(self) -> dict[int, Tables]:
         """The tables of the routers that are up, as they themselves tell them."""
-        tables = {}
+        tables: dict[int, Tables] = {}
         for routers in _readings(self.manager.fleet.routers):
             answers = await self.ask(m.Resync, routers)
             tables |= {index: tables_from(parts) for index, parts in answers.items()}
