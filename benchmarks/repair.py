@@ -80,6 +80,7 @@ def measure(topology: str, scheme: str, groups: int) -> dict[str, dict[str, floa
         a, b = uses.most_common(1)[0][0]
         build_opener(ProxyHandler({})).open(f"{lab.url}/metrics").read()
         results = {
+            "Nothing fails": observe(lab, lambda: time.sleep(5)) | {"seconds": None, "cpu": None},
             "An unused link is cut": observe(
                 lab, lambda: lab.set_link(names[0], names[last], cut=True), join=False
             ),

@@ -1,8 +1,8 @@
 """The groups that exist, and the scheme that serves them: all that `evaluate` and a lab share.
 
 After a change of routes the state is repaired in short steps (`repair_some`). A scheme that can
-carry its state over reviews each group and leaves alone those that are not affected. Any other is
-rebuilt: a new scheme object adopts the entries that still suit, and places the remaining groups.
+carry its state over reviews the groups that may be affected, and leaves the rest alone. Any other
+is rebuilt: a new scheme object adopts the entries that still suit, and places the remaining groups.
 """
 
 from collections import Counter
@@ -172,8 +172,9 @@ class Controller:
             self.begin_rebuild(*self._rebuilding_from)
         elif fits and (successor := self.scheme.carry_over(self._context(), changes)):
             self._take_scheme(successor)
-            self._unreviewed = set(self.groups)
-            state.unrepaired.update(self._unreviewed)
+            if changes.reachability_changed:
+                state.unrepaired.update(self.groups)
+            self._unreviewed = set(state.unrepaired)
             self._repair = self._review_steps()
         else:
             self.scheme.router_joins.interrupt()
@@ -209,7 +210,7 @@ class Controller:
             pass
 
     def _review_steps(self) -> Iterator[None]:
-        for address in list(self.groups):
+        for address in list(filter(self._unreviewed.__contains__, self.groups)):
             self._review(address)
             yield
         self._earlier_routes = []

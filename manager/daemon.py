@@ -75,7 +75,7 @@ async def serve(options: ManagerOptions) -> None:
         stack.push_async_callback(runner.cleanup)
         host = "127.0.0.1" if options.host == "0.0.0.0" else options.host
         handlers.url = f"http://{host}:{api_port}"
-        service.after_turn = GarbageCollector().poll
+        service.after_turn = GarbageCollector(manager.controller).poll
         print(json.dumps({"control_port": control.port, "api_port": api_port}), flush=True)
         if first_start and options.traffic:
             try:

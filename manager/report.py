@@ -1,9 +1,10 @@
 """What a set of tables costs: the figures of `evaluate` and `run`, found by walking the tables."""
 
 from collections import Counter
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
-from functools import cached_property, lru_cache
+from functools import lru_cache
+from itertools import chain, islice
 from operator import attrgetter
 from typing import Any, NamedTuple
 
@@ -11,14 +12,16 @@ from pydantic import BaseModel
 
 from manager.controller import Controller
 from manager.loads import LinkTraffic, RateSum, directions
-from manager.schemes.base import Held
-from manager.state import ingress_of
+from manager.state import Placement, ingress_of
 from manager.walk import Walker
 from routerd.data.packet import BIER_HEADER
-from routerd.tables import Branch, Branches, Tables
+from routerd.tables import Branch, Branches, Entry, Tables
 from topologies.groups import DEFAULT_RATE, routers_in
 
 _CACHED_WALKS = 50_000
+_WALKS_PER_STEP = 20
+_COUNTED_PER_WALK = 100
+"""Counting so many entries or groups takes about as long as following one group's packet."""
 
 
 class Report(BaseModel, frozen=True):
@@ -76,16 +79,14 @@ class Report(BaseModel, frozen=True):
     """Joins, leaves, entry changes and hop-by-hop messages, before batching, with no retries."""
 
 
-def transit_entries(labels: Held, entered: Collection[Branch]) -> int:
-    """Cui's transit state (§V): entries on routers where no traffic enters or leaves the tree.
+def transit_entries(
+    router: int, rows: Iterable[tuple[int, Entry]], entered: Collection[Branch]
+) -> int:
+    """Cui's transit state (§V): entries on a router where no traffic enters or leaves the tree.
 
     `entered` are the entries that an ingress entry on the same router leads to.
     """
-    return sum(
-        not entry.deliver and (router, label) not in entered
-        for router, entries in enumerate(labels)
-        for label, entry in entries.items()
-    )
+    return sum([not entry.deliver and (router, label) not in entered for label, entry in rows])
 
 
 class _Alike(NamedTuple):
@@ -111,6 +112,8 @@ class _Totals:
     native_core_entries: int = 0
     ingress_entries: int = 0
     egress_entries: int = 0
+    transit_entries: int = 0
+    entry_branches: int = 0
     fanouts: Counter[int] = field(default_factory=Counter)
     """How many sources send each number of copies."""
     unserved: int = 0
@@ -119,7 +122,7 @@ class _Totals:
 
 
 class Snapshot:
-    """A controller's state at one moment. Taking it only copies; `report` may run in a thread.
+    """A controller's state at one moment. Taking it only copies; `walk_some` does the work.
 
     With `routers`, the tables that were read from the live routers are measured instead of the
     desired ones. A router that is absent holds nothing. `rate` is the bits per second of each
@@ -154,17 +157,23 @@ class Snapshot:
             "table_changes": state.entry_changes,
             "control_messages": signalled + state.entry_changes + state.ingress_changes,
         }
+        self._totals = _Totals(RateSum(self.routes.topology), RateSum(self.routes.topology))
+        self._placed_alike: Counter[tuple[Any, Placement | None]] = Counter()
+        self._walks = chain(self._count_alike(), self._walk_groups(), self._count_entries())
+
+    def walk_some(self) -> bool:
+        """Do a millisecond or two of the work, and say whether more remains."""
+        return len(list(islice(self._walks, _WALKS_PER_STEP))) == _WALKS_PER_STEP
 
     def link_traffic(self) -> LinkTraffic:
         """The load offered to each link, as if no link before it lost a packet."""
-        totals = self._totals
+        totals = self._finished()
         return LinkTraffic(self.routes.topology, totals.rates.total(), totals.native_rates.total())
 
     def report(self) -> Report:
-        totals = self._totals
+        totals = self._finished()
         routers = self.routes.topology.routers
         core = [len(t) for t, r in zip(self.labels, routers, strict=True) if r.role != "attached"]
-        branches = sum(len(entry.branches) for labels in self.labels for entry in labels.values())
         fanout = sum(copies * sources for copies, sources in totals.fanouts.items())
         shortest, bits = totals.shortest_crossings, self._bitstring_length
         return Report(
@@ -172,9 +181,9 @@ class Snapshot:
             entries=sum(map(len, self.labels)),
             core_entries=sum(core),
             max_entries=max(core, default=0),
-            transit_entries=transit_entries(self.labels, totals.entered),
+            transit_entries=totals.transit_entries,
             native_core_entries=totals.native_core_entries,
-            branches=branches + fanout,
+            branches=totals.entry_branches + fanout,
             max_fanout=max(totals.fanouts, default=0),
             mean_fanout=fanout / max(totals.ingress_entries, 1),
             edge_entries=totals.ingress_entries + totals.egress_entries,
@@ -188,27 +197,45 @@ class Snapshot:
             **self._counts,
         )
 
+    def _count_alike(self) -> Iterator[None]:
+        placements = map(self._placements.get, map(attrgetter("address"), self._groups))
+        groups = map(attrgetter("sources", "members", "rate"), self._groups)
+        remaining = zip(groups, placements, strict=True)
+        while self._ingress is None and (pairs := list(islice(remaining, _COUNTED_PER_WALK))):
+            self._placed_alike.update(pairs)
+            yield
+
     def _alike(self) -> Iterator[_Alike]:
         if self._ingress is not None:
             for address, sources, members, rate in self._groups:
                 held = [self._ingress[source].get(address) for source in sources]
                 yield _Alike(sources, members, rate, [i.branches if i else () for i in held], 1)
             return
-        placements = map(self._placements.get, map(attrgetter("address"), self._groups))
-        groups = map(attrgetter("sources", "members", "rate"), self._groups)
-        for (group, placement), count in Counter(zip(groups, placements, strict=True)).items():
+        for (group, placement), count in self._placed_alike.items():
             sources, members, rate = group
             reachable = self.routes.reachable
             ingress = [ingress_of(placement, s, members & reachable[s]) for s in sources]
             yield _Alike(sources, members, rate, ingress, count)
 
-    @cached_property
-    def _totals(self) -> _Totals:
-        topology = self.routes.topology
+    def _finished(self) -> _Totals:
+        while self.walk_some():
+            pass
+        return self._totals
+
+    def _count_entries(self) -> Iterator[None]:
+        totals = self._totals
+        for router, table in enumerate(self.labels):
+            remaining = iter(table.items())
+            while rows := list(islice(remaining, _COUNTED_PER_WALK)):
+                totals.transit_entries += transit_entries(router, rows, totals.entered)
+                totals.entry_branches += sum([len(entry.branches) for _, entry in rows])
+                yield
+
+    def _walk_groups(self) -> Iterator[None]:
+        topology, totals = self.routes.topology, self._totals
         walker = Walker(self.routes, self.labels, self._bitstring_length)
         core = [router.role != "attached" for router in topology.routers]
         into_core = {link for link, (_, end) in enumerate(directions(topology)) if core[end]}
-        totals = _Totals(RateSum(topology), RateSum(topology))
         follow = lru_cache(_CACHED_WALKS)(walker.follow)
 
         for sources, members, rate, ingress, count in self._alike():
@@ -239,4 +266,4 @@ class Snapshot:
             totals.unserved += count * unserved.bit_count()
             totals.ingress_entries += count * len(sources)
             totals.egress_entries += count * members.bit_count()
-        return totals
+            yield

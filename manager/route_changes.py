@@ -16,6 +16,10 @@ class RouteChanges:
             for routes, other in ((old, present), (present, old))
             for arc in routes.arcs() - other.arcs()
         ]
+        self.reachability_changed = any(
+            (old.reachable, old.down_routers) != (present.reachable, present.down_routers)
+            for old in earlier
+        )
         self.moved = lru_cache(maxsize=None)(self._moved)
         """Root → the mask of routers to which its set of equal-cost paths is not what it was."""
 

@@ -44,7 +44,8 @@ class Walker:
         self._bit_positions = {router: bit for bit, router in enumerate(routes.topology.edges)}
         numbers = {ends: n for n, ends in enumerate(directions(routes.topology))}
         self._route = lru_cache(_CACHED_ROUTES)(partial(_find_route, routes, numbers))
-        self._beyond = lru_cache(_CACHED_ENTRIES)(self._walk_entry)
+        self._beyond: dict[tuple[int, int, int | None], tuple[list[int], Deliveries]] = {}
+        """An `lru_cache` of a method would make a cycle, which only a full collection frees."""
 
     def legs(self, source: int, branches: Branches, direct: bool = False) -> Iterator[Leg]:
         """Every copy that one packet from `source` becomes."""
@@ -74,7 +75,8 @@ class Walker:
             path, length, links = self._route(source, target, False)
             crossed += links
             if path and (entry := self._labels[target].get(label)):
-                more_links, beyond = self._beyond(target, label, source if entry.bidir else None)
+                key = target, label, source if entry.bidir else None
+                more_links, beyond = self._beyond.get(key) or self._walk_entry(*key)
                 crossed += more_links
                 for cost, routers in beyond:
                     deliveries.append((length + cost, routers))
@@ -107,7 +109,11 @@ class Walker:
         entry = self._labels[router][label]
         branches = tuple([branch for branch in entry.branches if branch[0] != sender])
         legs = list(self.legs(router, branches, entry.direct))
-        return self.crossed(legs), [(0.0, 1 << router)] * entry.deliver + _deliveries(legs)
+        if len(self._beyond) >= _CACHED_ENTRIES:
+            self._beyond.clear()
+        found = self.crossed(legs), [(0.0, 1 << router)] * entry.deliver + _deliveries(legs)
+        self._beyond[router, label, sender] = found
+        return found
 
 
 def _deliveries(legs: list[Leg]) -> Deliveries:

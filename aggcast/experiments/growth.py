@@ -37,4 +37,5 @@ def transit_state(controller: Controller) -> int:
         for branch in branches
         if branch[0] == source
     }
-    return transit_entries(controller.state.labels, entered)
+    tables = enumerate(controller.state.labels)
+    return sum(transit_entries(router, table.items(), entered) for router, table in tables)

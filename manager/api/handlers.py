@@ -3,6 +3,7 @@
 import asyncio
 import os
 from dataclasses import asdict
+from operator import attrgetter
 from typing import cast
 
 from manager.api import models
@@ -52,7 +53,7 @@ class Handlers:
             repairing=controller.repairing and not self._manager.errors.halted,
             error=self._manager.errors.latest,
             failed=self._manager.errors.unresolved,
-            degraded_groups=sum(p.degraded for p in controller.state.placements.values()),
+            degraded_groups=sum(map(attrgetter("degraded"), controller.state.placements.values())),
             unserved_members=self._cut_off_members(),
             traffic=self._probes.running,
             manager=models.ManagerStatus(pid=os.getpid(), url=self.url),

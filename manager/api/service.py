@@ -72,6 +72,12 @@ def _readings(routers: Iterable[RemoteRouter]) -> Iterator[list[RemoteRouter]]:
     yield reading
 
 
+async def _walk(snapshot: Snapshot) -> None:
+    """In a thread this would slow every request, since each system call gives up the GIL."""
+    while snapshot.walk_some():
+        await asyncio.sleep(0)
+
+
 class Service:
     """What the handlers share: the core, its database and its socket."""
 
@@ -219,7 +225,8 @@ class Service:
         """The loads that the desired state should cause."""
         await self._repaired()
         snapshot = Snapshot(self.manager.controller, rate=self.traffic_rate)
-        return replace(await asyncio.to_thread(snapshot.link_traffic), topology=self.network())
+        await _walk(snapshot)
+        return replace(snapshot.link_traffic(), topology=self.network())
 
     def network(self) -> Topology:
         """The topology, with its links as they have been set since."""
@@ -237,7 +244,7 @@ class Service:
         links = [link.impairment for link in self.manager.fleet.links.values()]
         version = changes, self.traffic_rate, links, controller.routes
         many = len(controller.groups) > _FEW_GROUPS
-        busy = controller.repairing or (many and bool(self.manager.reconciler.backlog))
+        busy = controller.repairing or (many and self.manager.reconciler.is_behind)
         idle = self._figuring is None or self._figuring.done()
         if self._figuring is None or (idle and not busy and version != self._figured_version):
             self._figuring = asyncio.ensure_future(self._figure())
@@ -260,9 +267,9 @@ class Service:
         await self.until(lambda: not manager.controller.repairing or manager.errors.halted)
 
     async def _report(self, snapshot: Snapshot) -> Report:
-        report = await asyncio.to_thread(snapshot.report)
+        await _walk(snapshot)
         links = replace(snapshot.link_traffic(), topology=self.network())
-        return report.model_copy(update=links.figures())
+        return snapshot.report().model_copy(update=links.figures())
 
     async def _write(self, changes: Iterable[GroupChange]) -> None:
         configured = self.manager.membership.configured

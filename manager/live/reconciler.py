@@ -80,12 +80,18 @@ class Reconciler:
     def deadline(self) -> float:
         if self._may_begin:
             return 0.0
-        return self._draining[0].drained_at if self._may_remove else inf
+        round_ = self._next_to_remove()
+        return round_.drained_at if round_ else inf
 
     @property
     def is_full(self) -> bool:
         """Whether the next round has enough to do, so that further changes should wait."""
         return self.backlog.recent_changes >= self.backlog.round_size
+
+    @property
+    def is_behind(self) -> bool:
+        """Whether there is a backlog, or the old entries of one have yet to go."""
+        return bool(self.backlog) or any(round_.from_backlog for round_ in self._draining)
 
     def drain(self) -> int:
         """A ticket that also waits for the packets now in flight, even if nothing is removed."""
@@ -126,11 +132,12 @@ class Reconciler:
         """Call only while the desired state suits the routers that are up."""
         self._removing = [round_ for round_ in self._removing if round_.unanswered]
         # A router that is stalled may sit on packets for entries that we are about to remove.
-        while self._may_remove and self._draining[0].drained_at <= now:
+        while (round_ := self._next_to_remove()) and round_.drained_at <= now:
             if self._fleet.liveness.doubtful:
-                self._draining[0].drained_at = now + 0.01
+                round_.drained_at = now + 0.01
             else:
-                self._remove_old_entries(self._draining.popleft())
+                self._draining.remove(round_)
+                self._remove_old_entries(round_)
         self._retry_without_room()
         self._advance(now)
         if self._may_begin:
@@ -155,10 +162,13 @@ class Reconciler:
         wanted = self._dirty or (self.backlog.ready and not self._is_removing)
         return self._round is None and wanted
 
-    @property
-    def _may_remove(self) -> bool:
-        """A backlog's old entries go one round at a time, so that routers still answer hellos."""
-        return bool(self._draining) and not (self._draining[0].from_backlog and self._is_removing)
+    def _next_to_remove(self) -> _Round | None:
+        """A backlog's old entries go one round at a time, so that routers still answer hellos.
+
+        A later change does not wait for them all.
+        """
+        paused = self._is_removing
+        return next((r for r in self._draining if not (r.from_backlog and paused)), None)
 
     @property
     def _is_removing(self) -> bool:
@@ -261,7 +271,7 @@ class Reconciler:
 
     def _retry_without_room(self) -> None:
         """A backlog's old entries go in many rounds, and one try after the last is enough."""
-        if not self._made_room or self.backlog or any(r.from_backlog for r in self._draining):
+        if not self._made_room or self.is_behind:
             return
         self._made_room = False
         if self._without_room or self._bridged:

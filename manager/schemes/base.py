@@ -128,8 +128,9 @@ class Scheme(ABC):
     def carry_over(self, context: Context, changes: RouteChanges) -> "Scheme | None":
         """The routes changed. Return the object that repairs the state, or None to start anew.
 
-        That object is shown each group once (`review_group`), before any other event for that
-        group. Events for other groups may come in between.
+        Add the groups that may be affected to `state.unrepaired`. That object is shown each of
+        those once (`review_group`), before any other event for that group. If reachability has
+        changed, it is shown every group.
         """
         return None
 

@@ -35,6 +35,14 @@ def test_a_link_that_no_tree_uses_touches_no_group(name):
     assert not controller.state.changed_groups | controller.state.changed_entries
 
 
+def test_groups_with_trees_of_their_own_are_not_even_looked_at_unless_their_paths_moved():
+    controller = Controller(network("a-b b-c a-c"), SchemeChoice("native"))
+    for member in (1, 2):
+        controller.put(Group(FIRST_ADDRESS + member, (0,), 1 << member))
+    controller.begin_reroute(Routes(controller.topology, [(0, 2)]))
+    assert controller.state.unrepaired == {FIRST_ADDRESS + 2}
+
+
 def test_a_busy_link_touches_exactly_the_groups_that_cross_it():
     controller = fabric("native")
     leaf, spine = uplink(controller, 0)

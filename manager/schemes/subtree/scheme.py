@@ -105,6 +105,7 @@ class Subtree(Scheme):
         self._entries.sweep()
         self._take_routes(context)
         self._damage = Damage(self.routes, changes, self._entries)
+        self.state.unrepaired.update(context.groups)
         return self
 
     def review_group(self, old: Group | None, new: Group) -> None:

@@ -34,19 +34,30 @@ class Recovery:
         self._model, self._state = rules.model, rules.state
         self._changes = RouteChanges((), rules.routes)
         self._doubted: set[Tree] = set()
+        model = rules.model
+        self._reviews_all = model.shares_trees or model.kind == "bidir" or model.paths.count_load
+        """Matches, entrances and link loads can change even where no tree does."""
         self._to_repair: dict[int, list[Tree]] = {}
         """By address, with the trees that the group keeps."""
 
     def doubt_trees(self, changes: RouteChanges) -> None:
-        """The trees in the state were built on other routes."""
-        self._changes, self._doubted = changes, set(self._state.trees.values())
+        """The trees in the state were built on other routes. Mark the groups to review."""
+        state, moved = self._state, changes.moved
+        self._changes, self._doubted = changes, set(state.trees.values())
+        state.unrepaired.update(
+            address
+            for address, placement in state.placements.items()
+            if self._reviews_all
+            or placement.degraded
+            or any(moved(tree.shape.root) & tree.shape.leaves for tree in placement.trees)
+        )
 
     def is_sound(self, tree: Tree) -> bool:
         return tree not in self._doubted
 
     def review(self, group: Group, unchanged: bool) -> None:
         """After a change of routes. A group that is not affected is left exactly as it is."""
-        model, old = self._model, self._state.placements.get(group.address, AWAITING_REPAIR)
+        old = self._state.placements.get(group.address, AWAITING_REPAIR)
         trees = [
             tree
             for label, source in _entered(group, old.ingress).items()
@@ -54,7 +65,7 @@ class Recovery:
             if tree not in self._doubted or self._check(tree, group, source, old.ingress[source])
         ]
         whole = unchanged and len(trees) == len(old.trees) and not old.degraded
-        if not whole or model.shares_trees or model.kind == "bidir" or model.paths.count_load:
+        if not whole or self._reviews_all:
             self._resume(group, trees, old.ingress)
 
     def adopt(self, group: Group, ingress: Mapping[int, Branches], held: Held) -> None:

@@ -36,6 +36,14 @@ def test_a_join_is_confirmed_while_most_groups_still_wait(repairing):
     assert len(manager.controller.state.unrepaired) > GROUPS / 2
 
 
+def test_a_later_change_does_not_wait_until_the_repairs_old_entries_have_gone(repairing):
+    manager = repairing.manager
+    assert repairing.run(60, lambda: not manager.reconciler.backlog)
+    batch = manager.changes.add([GroupChange(FIRST_ADDRESS, None)])
+    assert repairing.run(60, lambda: manager.confirmed(batch))
+    assert len(repairing.nodes[0].router.tables.labels) > GROUPS
+
+
 def test_old_entries_go_no_faster_than_the_routers_answer(repairing):
     manager, waiting = repairing.manager, []
     repairing.after_manager_turn = lambda: waiting.append(

@@ -1,0 +1,33 @@
+"""A full collection stalls the manager, so only garbage may start one."""
+
+import gc
+import sys
+
+from manager.controller import Controller
+from manager.live.collecting import GarbageCollector
+from manager.schemes import SchemeChoice
+from topologies.loading import load_topology
+from topologies.workloads import GroupModel, generate
+
+
+def test_new_groups_start_no_collection_but_more_garbage_does(monkeypatch):
+    collections, blocks = [], 1000
+    for module, name in ((gc, "freeze"), (gc, "set_threshold"), (sys, "setswitchinterval")):
+        monkeypatch.setattr(module, name, lambda *arguments: None)
+    topology = load_topology("nsfnet")
+    controller = Controller(topology, SchemeChoice("native"))
+    workload = generate(topology, GroupModel(2000, (2, 10)))
+    gc.collect()
+    before = sys.getallocatedblocks()
+    with monkeypatch.context() as patch:
+        patch.setattr(sys, "getallocatedblocks", lambda: blocks)
+        collector = GarbageCollector(controller)
+    controller.play(workload)
+    controller.state.changed_entries.clear()  # as the reconciler would
+    grown = sys.getallocatedblocks() - before
+    monkeypatch.setattr(sys, "getallocatedblocks", lambda: blocks)
+    monkeypatch.setattr(gc, "collect", lambda: collections.append(blocks))
+    for now, more in ((10, grown), (20, 2 * grown)):
+        blocks += more
+        collector.poll(now, idle=True)
+    assert collections == [1000 + 3 * grown]
