@@ -8,6 +8,7 @@ import resource
 import subprocess
 import sys
 import time
+from tempfile import TemporaryDirectory
 
 from benchmarks.markdown import table
 
@@ -16,7 +17,9 @@ def measure(python: str, groups: str) -> tuple[float, float, str]:
     """Elapsed seconds, CPU seconds with all workers, and the capacities found."""
     command = [python, "-P", "-m", "aggcast", "plan", "abilene", "--attach-edges", "--seed=1"]
     started, used = time.monotonic(), _children_cpu()
-    output = subprocess.check_output([*command, f"--groups={groups}", "--json"], cwd="/")
+    with TemporaryDirectory() as folder:
+        flags = [f"--groups={groups}", "--json", "--plot=plan.png"]
+        output = subprocess.check_output([*command, *flags], cwd=folder)
     found = [f"{row['scheme']} {row['capacity']}" for row in json.loads(output)["results"]]
     return time.monotonic() - started, _children_cpu() - used, ", ".join(found)
 

@@ -23,7 +23,7 @@ from topologies.groups import Workload
 from topologies.model import Topology
 from topologies.units import parse_fraction
 
-_SLOWEST = ("subtree", "sts", "lra", "am", "sta")
+_SLOWEST = ("lra", "sts", "subtree", "am", "sta")
 """These start first, so that no processor is left with a long search at the end."""
 _CURVE_STEP = 4
 
@@ -101,8 +101,8 @@ def _size(
     variant, capacity = tuner.best()
     search = tuner.whole(variant)
     report = search.report(search.nearest() if capacity is None else capacity)
-    extra = 0
-    while curves and extra < report.max_entries / 2:
+    extra, lowest = 0, min(filter(None, (report.max_entries, *search.reports)), default=0)
+    while curves and extra < lowest / 2:
         search.report(extra)
         extra = _CURVE_STEP * extra or _CURVE_STEP
     trials = {

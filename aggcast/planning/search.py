@@ -12,7 +12,6 @@ _MOST_GUESSES = 4
 """After so many estimates in a row that gained little, the search halves or doubles instead."""
 _LONGEST_STEP = 4
 _TYPICAL_SLOPE = -0.05
-"""Of extra traffic against the logarithm of capacity. It only chooses the second trial."""
 
 
 class CapacitySearch:
@@ -23,6 +22,8 @@ class CapacitySearch:
         self._budget = budget
         self.reports: dict[int, Report] = {}
         """Capacity → report, for each trial so far."""
+        self.slope = _TYPICAL_SLOPE
+        """Of extra traffic against the logarithm of capacity. It only guides the guesses."""
 
     def report(self, capacity: int) -> Report:
         if capacity not in self.reports:
@@ -105,8 +106,8 @@ class CapacitySearch:
             return None
         (x, y), *others = sorted(points, key=lambda point: abs(point[1]))
         slopes = ((y - other_y) / (x - other_x) for other_x, other_y in others if other_x != x)
-        slope = next((slope for slope in slopes if -inf < slope < 0), _TYPICAL_SLOPE)
-        guess = round(expm1(min(x - y / slope, log1p(UNBOUNDED))))
+        self.slope = next((slope for slope in slopes if -inf < slope < 0), self.slope)
+        guess = round(expm1(min(x - y / self.slope, log1p(UNBOUNDED))))
         return guess if low <= guess <= high else _middle(low, high)
 
 

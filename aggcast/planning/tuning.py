@@ -29,6 +29,8 @@ _SAMPLING_ERROR = 0.02
 """Extra traffic on a sample may be this much higher than on the whole, by chance."""
 _PAIRED_ERROR = 0.003
 """The same for the difference between two variants, which is measured on the same groups."""
+_FAR_BEHIND = 0.05
+"""A kind of tree that costs this much more on the sample is not tried with other settings."""
 
 
 class Leader(NamedTuple):
@@ -79,13 +81,14 @@ class Tuner:
         )
         self._tight: int | None = None
         """A capacity that is only just enough for the sample. Variants are compared at it."""
+        self._poor_trees: set[str] = set()
 
     def best(self) -> Leader:
         variants = self._variants
         leader = self._size(self._best_on_sample(variants.first()))
         tried = {leader.variant}
         while leader.capacity != 0:
-            others = [other for other in variants.near(leader.variant) if other not in tried]
+            others = [other for other in self._near(leader.variant) if other not in tried]
             if not others:
                 return leader
             ceiling = UNBOUNDED if leader.capacity is None else leader.capacity - 1
@@ -103,11 +106,19 @@ class Tuner:
             return variant
         self._tight = tight = sampled.estimate()
         while True:
-            near = self._variants.near(variant)
+            near = self._near(variant)
             best = min(near, key=lambda other: self._sampled(other).shortfall(tight))
+            self._poor_trees.update(
+                other.tree
+                for other in near
+                if other.tree != variant.tree and self._lead(variant, other) > _FAR_BEHIND
+            )
             if self._lead(best, variant) <= _PAIRED_ERROR:
                 return variant
             variant = best
+
+    def _near(self, variant: Variant) -> list[Variant]:
+        return [v for v in self._variants.near(variant) if v.tree not in self._poor_trees]
 
     def _lead(self, one: Variant, other: Variant) -> float:
         """By how much extra traffic one variant beats the other on the sample."""
@@ -121,13 +132,18 @@ class Tuner:
         enough = self._tight if self._tight and sampled.is_enough(self._tight) else None
         if (enough := enough or sampled.from_zero()) is not None:
             start, report = sampled.estimate(), sampled.report(enough)
-            if self._sample and report.trees > report.groups / 2:
-                start = round(start / self._sample.share)  # little is shared, so state will grow
+            if self._sample and self._shares_little(report):
+                start = round(start / self._sample.share)
+            whole.slope = sampled.slope
             return Leader(variant, whole.smallest(start))
         start = sampled.nearest()
         if self._fails_clearly(variant, start) and not whole.is_enough(start):
             return Leader(variant, None)
         return Leader(variant, whole.smallest(start))
+
+    def _shares_little(self, report: Report) -> bool:
+        """If so, state grows with the groups. Trees that outnumber the entries share them."""
+        return report.trees > report.groups / 2 and report.entries > report.trees
 
     def _challenge(self, leader: Leader, challenger: Variant, ceiling: int) -> Leader:
         if leader.capacity is None:

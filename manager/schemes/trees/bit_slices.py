@@ -8,7 +8,8 @@ from collections.abc import Callable, Hashable, Iterator, Mapping
 from operator import itemgetter
 from typing import Generic, TypeVar
 
-from topologies.groups import mask_of, routers_in
+from manager.routes import members_of
+from topologies.groups import mask_of
 
 Item = TypeVar("Item", bound=Hashable)
 
@@ -26,23 +27,27 @@ class BitSlices(Generic[Item]):
 
     def __init__(self) -> None:
         self._slots: dict[Item, int] = {}
-        self._held: dict[int, tuple[Item, int]] = {}
+        self._held: dict[int, tuple[Item, int, int]] = {}
         self._free: list[int] = []
         self._all = 0
         self._having: dict[int, int] = {}
+        self._sized: dict[int, int] = {}
 
     def __len__(self) -> int:
         return len(self._slots)
 
-    def add(self, item: Item, routers: int) -> None:
+    def __iter__(self) -> Iterator[Item]:
+        return iter(self._slots)
+
+    def add(self, item: Item, routers: int, size: int = 0) -> None:
         slot = self._slots[item] = self._free.pop() if self._free else len(self._slots)
-        self._held[slot] = item, routers
-        self._flip(slot, routers)
+        self._held[slot] = item, routers, size
+        self._flip(slot, routers, size)
 
     def remove(self, item: Item) -> None:
         slot = self._slots.pop(item)
         self._free.append(slot)
-        self._flip(slot, self._held.pop(slot)[1])
+        self._flip(slot, *self._held.pop(slot)[1:])
 
     def near(self, query: Query, budget: int) -> list[Item]:
         """Every item whose missing routers cost at most `budget`, and perhaps a few more."""
@@ -50,16 +55,26 @@ class BitSlices(Generic[Item]):
         if len(self._held) < len(prices):
             most = budget // max(prices[-1][1], 1) if prices[-1][1] else len(prices)
             wanted = query.routers
-            return [i for i, has in self._held.values() if (wanted & ~has).bit_count() <= most]
+            return [i for i, has, _ in self._held.values() if (wanted & ~has).bit_count() <= most]
         if budget < prices[-1][1]:  # it may lack none
             slots = self._all
             for router, _ in prices:
                 slots &= having.get(router, 0)
             return list(self._items(slots)) if slots else []
-        # The slots still in the running, by what they have paid so far.
-        paid = {0: self._all}
-        for router, price in prices:
-            present = having.get(router, 0)
+        paid = self._pay(query, budget, {0: self._all})
+        return [item for slots in paid.values() for item in self._items(slots)]
+
+    def cheapest_first(self, query: Query, budget: int, weight: int) -> Iterator[tuple[int, Item]]:
+        """Items with their cost, up to `budget`: their size by `weight`, and what they miss."""
+        sizes = {s * weight: slots for s, slots in self._sized.items() if s * weight <= budget}
+        for cost, slots in sorted(self._pay(query, budget, sizes).items()):
+            for item in self._items(slots):
+                yield cost, item
+
+    def _pay(self, query: Query, budget: int, paid: dict[int, int]) -> dict[int, int]:
+        """Charge slots, listed by what they have paid so far, for the routers that they lack."""
+        for router, price in query.prices:
+            present = self._having.get(router, 0)
             before, paid = paid, {}
             for spent, slots in before.items():
                 if kept := slots & present:
@@ -67,8 +82,8 @@ class BitSlices(Generic[Item]):
                 if (after := spent + price) <= budget and (lacking := slots ^ kept):
                     paid[after] = paid[after] | lacking if after in paid else lacking
             if not paid:
-                return []
-        return [item for slots in paid.values() for item in self._items(slots)]
+                break
+        return paid
 
     def first_avoiding(self, avoided: Callable[[int], bool]) -> Item | None:
         """An item with none of the routers for which `avoided` holds."""
@@ -78,10 +93,11 @@ class BitSlices(Generic[Item]):
                 slots &= ~present
         return self._held[(slots & -slots).bit_length() - 1][0] if slots else None
 
-    def _flip(self, slot: int, routers: int) -> None:
+    def _flip(self, slot: int, routers: int, size: int) -> None:
         bit, having = 1 << slot, self._having
         self._all ^= bit
-        for router in routers_in(routers):
+        self._sized[size] = self._sized.get(size, 0) ^ bit
+        for router in members_of(routers):
             having[router] = having.get(router, 0) ^ bit
 
     def _items(self, slots: int) -> Iterator[Item]:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Hashable, Mapping
 from functools import lru_cache
 from math import ceil
+from sys import maxsize
 from typing import ClassVar
 
 from manager.routes import members_of
@@ -57,12 +58,17 @@ class CostIndex(TreeIndex):
     def __init__(self, model: TreeModel) -> None:
         super().__init__(model)
         self._by_links = _BySize()
+        self._whole: dict[Hashable, BitSlices[Tree]] = {}
+        """All the trees of a scope together, from when a table there is first full."""
         self._tunnel_prices = lru_cache(8192)(
             lambda sources, leaves: Query(model.tunnel_links_by_leaf(sources, leaves))
         )
 
     def update(self, tree: Tree, exists: bool) -> None:
-        self._by_links.update(self._model.scope_of(tree), tree.shape.links, tree, exists)
+        scope = self._model.scope_of(tree)
+        self._by_links.update(scope, tree.shape.links, tree, exists)
+        if (trees := self._whole.get(scope)) is not None:
+            trees.add(tree, tree.shape.leaves, tree.shape.links) if exists else trees.remove(tree)
 
     def cheapest_covering(self, request: TreeRequest, links: range) -> list[Tree]:
         """Of the trees in a range of costs that reach every leaf, those that cost least."""
@@ -102,18 +108,29 @@ class CostIndex(TreeIndex):
         return found
 
     def least_traffic(self, request: TreeRequest, below: int) -> Tree | None:
-        model, senders = self._model, len(request.sources)
+        model, senders, scope = self._model, len(request.sources), self._model.scope_for(request)
         query = self._tunnel_prices(request.sources, request.leaves)
+        least, tied = below - 1, list[Tree]()
+        for cost, tree in self._all_of(scope).cheapest_first(query, least, senders):
+            if cost > least:
+                break
+            if (traffic := cost + model.approach_links(request.sources, tree.shape)) <= least:
+                least, tied = traffic, [*tied, tree] if traffic == least else [tree]
+        if len(tied) < 2:
+            return tied[0] if tied else None
+        # Ties go to the size nearest to the native tree's, and then by the order of that size.
         native = model.native_links(request)
-        sizes = self._by_links.sized(model.scope_for(request), range(below // senders + 1))
-        best = None
-        # Trees of about the native size are the likeliest, and each find narrows the search.
-        for links, trees in sorted(sizes, key=lambda size: abs(size[0] - native)):
-            if (budget := below - 1 - links * senders) >= 0:
-                for tree in trees.near(query, budget):
-                    if (traffic := model.traffic(request, tree.shape)) < below:
-                        best, below = tree, traffic
-        return best
+        links = min(sorted([tree.shape.links for tree in tied]), key=lambda n: abs(n - native))
+        near = self._by_links.of(scope, links).near(query, least - links * senders)
+        return next(filter(tied.__contains__, near))
+
+    def _all_of(self, scope: Hashable) -> BitSlices[Tree]:
+        if scope not in self._whole:
+            self._whole[scope] = BitSlices()
+            for links, trees in self._by_links.sized(scope, range(maxsize)):
+                for tree in trees:
+                    self._whole[scope].add(tree, tree.shape.leaves, links)
+        return self._whole[scope]
 
 
 class LeafIndex(CostIndex):
@@ -161,6 +178,9 @@ class _BySize:
             sizes[size].remove(tree)
             if not sizes[size]:
                 del sizes[size]
+
+    def of(self, scope: Hashable, size: int) -> BitSlices[Tree]:
+        return self._scopes[scope][size]
 
     def sized(self, scope: Hashable, wanted: range) -> list[tuple[int, BitSlices[Tree]]]:
         """The trees of each size in a range, the smallest first."""

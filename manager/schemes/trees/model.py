@@ -139,13 +139,17 @@ class TreeModel:
 
     def traffic(self, request: TreeRequest, shape: Shape) -> int:
         """The link crossings when each source sends one packet by a tree, and by tunnels beyond."""
-        sources, routes = request.sources, self.routes
-        links = shape.links * len(sources)
-        for source in sources if self.kind != "source" else ():
-            for entrance in entrances_of(shape, source, routes):
-                links += routes.hops(source, entrance)
-        missing = request.leaves & ~shape.leaves
+        sources, missing = request.sources, request.leaves & ~shape.leaves
+        links = shape.links * len(sources) + self.approach_links(sources, shape)
         return links + self.tunnel_links(sources, missing) if missing else links
+
+    def approach_links(self, sources: tuple[int, ...], shape: Shape) -> int:
+        """The link crossings from each source to where it enters a tree."""
+        links = 0
+        for source in sources if self.kind != "source" else ():
+            for entrance in entrances_of(shape, source, self.routes):
+                links += self.routes.hops(source, entrance)
+        return links
 
     def placement(
         self,
