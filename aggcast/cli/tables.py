@@ -5,7 +5,6 @@ table is printed in several parts, each with the first column. Nothing is read a
 router may be called `[bold]`.
 """
 
-import os
 import sys
 import textwrap
 from collections.abc import Iterator, Sequence
@@ -18,7 +17,7 @@ from rich.table import Table
 from rich.text import Text
 
 _PIPE_WIDTH = 240
-"""For a pipe or a file, unless `COLUMNS` says otherwise."""
+"""Whatever `COLUMNS` says, so that a script that reads a table gets each row on one line."""
 _GAPS = 3, 2
 """Spaces between columns. The narrower gap is used where it saves a part."""
 _HEADING_LINES = 3
@@ -50,8 +49,7 @@ class Column:
 
 
 def print_columns(columns: Sequence[Column], title: str) -> None:
-    has_width = sys.stdout.isatty() or os.environ.get("COLUMNS", "").isdigit()
-    console = Console(width=None if has_width else _PIPE_WIDTH, highlight=False)
+    console = Console(width=None if sys.stdout.isatty() else _PIPE_WIDTH, highlight=False)
     gap = min(_GAPS, key=lambda gap: len(list(_parts(columns, console.width, gap))))
     with console.capture() as captured:
         if title:

@@ -57,15 +57,6 @@ def test_a_narrow_terminal_breaks_no_word(reports, capsys, monkeypatch, width, c
     assert set(narrow.replace("─", "").split()) == set(wide.replace("─", "").split())
 
 
-def test_a_pipe_gets_whole_rows_unless_columns_is_set(reports, capsys, monkeypatch):
-    monkeypatch.delenv("COLUMNS", raising=False)
-    print_side_by_side(reports, scheme_names())
-    assert capsys.readouterr().out.count("\nsubtree ") == 1
-    monkeypatch.setenv("COLUMNS", "80")
-    print_side_by_side(reports, scheme_names())
-    assert max(map(len, capsys.readouterr().out.splitlines())) <= 80
-
-
 def test_a_report_explains_its_terms_and_names_overloaded_links(reports, capsys, monkeypatch):
     ingress = reports[scheme_names().index("ingress")]
     text = printed(capsys, monkeypatch, 80, print_report, ingress)
