@@ -22,7 +22,7 @@ _SHAKEN = 4
 """After a round that gains nothing, so many entries are dropped at random."""
 _PATIENCE, _PROGRESS = 4, 0.0005
 """The search ends when so many rounds, or a tenth of those allowed, save less than this share."""
-_LEAST_WORK = 15_000
+_LEAST_WORK = 50_000
 """Senders and proposals to look at regardless: small problems have the worst local optima."""
 _WORK_PER_ROUND, _LEAST_ROUNDS = 8_000, 3
 """Large problems get fewer rounds: they may look at so many for each round that was allowed."""
