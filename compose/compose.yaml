@@ -19,7 +19,7 @@ x-health: &health
 
 x-daemon: &daemon
   <<: *service
-  image: ${AGGCAST_IMAGE:-aggcast:1.0.0}
+  image: ${AGGCAST_IMAGE:-aggcast:1.1.0}
   pull_policy: never  # the image is built here, by the service `setup`
   read_only: true
   tmpfs: [/tmp]
