@@ -5,6 +5,7 @@ A verb imports what it needs when it runs, so that `--help` is quick.
 
 import atexit
 import gc
+import io
 import logging
 import os
 import re
@@ -95,6 +96,8 @@ def main() -> NoReturn:
     gc.set_threshold(20_000, 5, 5)  # or collections take a tenth of the time of the imports
     atexit.register(gc.freeze)  # and as much again at the exit
     logging.basicConfig(format="note: %(message)s")
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
+        sys.stdout.reconfigure(errors="backslashreplace")  # a locale may lack a name's letters
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         if signal.getsignal(number) != signal.SIG_IGN or number == signal.SIGINT:
             signal.signal(number, signal.default_int_handler)

@@ -1,6 +1,7 @@
 """The command line: its contract with scripts, and what it says to bad input."""
 
 import json
+import os
 import signal
 import subprocess
 import sys
@@ -184,3 +185,8 @@ def test_a_lab_is_driven_from_the_command_line(cli, aggcast_lab, tmp_path):
     assert cli("traffic", "stop", "--json")["lost"] == 0
     assert "no traffic" in cli("traffic", "stop", status=1)
     assert aggcast_json("group", "list")["total"] == 2
+
+
+def test_a_report_is_printed_whole_in_a_locale_without_its_arrows():
+    latin = {**os.environ, "PYTHONIOENCODING": "latin-1"}
+    assert "control messages" in aggcast("evaluate", "abilene", "--groups=3", env=latin).stdout
