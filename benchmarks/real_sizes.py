@@ -13,8 +13,10 @@ import subprocess
 import sys
 from collections import Counter
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
+from statistics import mean
 from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
 
@@ -22,11 +24,12 @@ from aggcast import Scenario
 from aggcast.scenario import topology_of, workload_of
 from benchmarks.lower_bound import least_extra_traffic
 from benchmarks.markdown import table, verdict
+from benchmarks.subtree.parts import NETWORKS, SIZES
 from topologies.model import Topology
 from topologies.workload_files import write_workload
 from topologies.writing import write_topology
 
-PARTS = "beside", "goal", "rivals", "groups", "routers"
+PARTS = "beside", "small", "goal", "rivals", "groups", "routers"
 FABRIC = Scenario("leaf-spine:4x64", model="tenants", groups=100_000, size="2-12", seed=1)
 MCI = Scenario("mci", attach_edges=True, groups=5000, size="2-16", seed=1)
 CAPACITY = "--capacity=1000"
@@ -39,6 +42,7 @@ RIVALS = [
     "--scheme am --tree bidir --set tth=0.3 --paths hash --on-full bypass",
     "--scheme sta --tree bidir --paths hash --on-full bypass",
 ]
+SMALL_WORKLOADS = {"uniform": [], "weighted": ["--model=weighted"], "skewed": ["--skew=1"]}
 MOST_GROWTH = 12
 MOST_MEGABYTES = 4000
 
@@ -99,6 +103,31 @@ def beside(cases: dict[str, list[str]], other: str | None) -> None:
                 yield [name, "ratio", "", "", f"{extra:.2f}", f"{time:.2f}", met]
 
     table("`subtree` with tables of 1,000", ["Network", "Version", *FIGURES, "Verdict"], rows())
+
+
+def small(other: str | None) -> None:
+    """What was gained at real sizes must not have been paid for on the small backbones."""
+
+    def row(network: str, kind: str, groups: int, capacity: int) -> list[object]:
+        flags = [network, "--attach-edges", "--scheme=subtree", *SMALL_WORKLOADS[kind]]
+        flags += [f"--groups={groups}", f"--capacity={capacity}"]
+        flags += [f"--size={SIZES.get(network, '2-10')}"] * (kind != "weighted")
+        ours, theirs = (
+            mean(
+                evaluate(*flags, f"--seed={seed}", python=python).report["traffic_overhead"]
+                for seed in (1, 2, 3)
+            )
+            for python in (sys.executable, other)
+        )
+        figures = f"{ours:.2%}", f"{theirs:.2%}", f"{100 * (ours - theirs):+.2f}"
+        return [network, kind, groups, capacity, *figures]
+
+    cases = [(network, kind, 5000, 32) for network in NETWORKS for kind in SMALL_WORKLOADS]
+    cases += [(network, "uniform", 500, most) for network in NETWORKS for most in (1, 2, 4, 128)]
+    heads = ["Network", "Workload", "Groups", "Capacity", "This", "Other", "Difference, points"]
+    with ThreadPoolExecutor(os.cpu_count()) as pool:
+        rows = pool.map(row, *zip(*cases, strict=True)) if other else ()
+        table("Extra traffic of `subtree` beside the other version, mean of 3 seeds", heads, rows)
 
 
 def goal(cases: dict[str, list[str]], folder: Path) -> None:
@@ -189,6 +218,7 @@ def main() -> None:
         cases = {name: saved(each, Path(folder, name)) for name, each in scenarios.items()}
         parts = {
             "beside": lambda: beside(cases, flags.beside),
+            "small": lambda: small(flags.beside),
             "goal": lambda: goal(cases, Path(folder)),
             "rivals": lambda: rivals(cases),
             "groups": groups,
