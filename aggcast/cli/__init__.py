@@ -91,8 +91,7 @@ def _aggcast(
         print(context.get_help())
 
 
-def main() -> NoReturn:
-    """Exit with 0 when done, 1 on failure and 2 on bad input, and never with a traceback."""
+def _prepare_process() -> None:
     gc.set_threshold(20_000, 5, 5)  # or collections take a tenth of the time of the imports
     atexit.register(gc.freeze)  # and as much again at the exit
     logging.basicConfig(format="note: %(message)s")
@@ -101,6 +100,11 @@ def main() -> NoReturn:
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         if signal.getsignal(number) != signal.SIG_IGN or number == signal.SIGINT:
             signal.signal(number, signal.default_int_handler)
+
+
+def main() -> NoReturn:
+    """Exit with 0 when done, 1 on failure and 2 on bad input, and never with a traceback."""
+    _prepare_process()
     try:
         status = app(prog_name="aggcast", standalone_mode=False)
         sys.stdout.flush()
