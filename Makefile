@@ -22,9 +22,8 @@ run-demo:
 
 install: .venv/.installed .venv/.compiled
 
-# Live tests spend much of their time waiting, so three workers keep two cores busy.
 test: .venv/.installed-test .venv/.compiled
-	$(BIN)/pytest -n 3 --dist worksteal
+	$(BIN)/pytest -n 2 --dist worksteal
 
 test-slow: .venv/.installed-dev .venv/.compiled
 	$(BIN)/pytest -m slow -n 2 --dist loadgroup
