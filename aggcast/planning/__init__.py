@@ -101,8 +101,10 @@ def _size(
     variant, capacity = tuner.best()
     search = tuner.whole(variant)
     report = search.report(search.nearest() if capacity is None else capacity)
-    extra, lowest = 0, min(filter(None, (report.max_entries, *search.reports)), default=0)
-    while curves and extra < lowest / 2:
+    # The search's own trials draw the curve from the smallest of them on.
+    smallest = min(filter(None, (report.max_entries, *search.reports)), default=0)
+    extra = 0
+    while curves and extra < smallest / 2:
         search.report(extra)
         extra = _CURVE_STEP * extra or _CURVE_STEP
     trials = {

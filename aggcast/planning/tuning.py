@@ -62,6 +62,11 @@ def sample_of(workload: Workload) -> Sample | None:
     return Sample(Workload(groups, events), size / len(rates))
 
 
+def _state_grows_with_groups(report: Report) -> bool:
+    """It does if most groups have their own tree, and each tree has its own entries."""
+    return report.trees > report.groups / 2 and report.entries > report.trees
+
+
 class Tuner:
     """Finds the variant of one scheme that needs the smallest tables."""
 
@@ -82,6 +87,7 @@ class Tuner:
         self._tight: int | None = None
         """A capacity that is only just enough for the sample. Variants are compared at it."""
         self._poor_trees: set[str] = set()
+        """The kinds of tree that were far behind on the sample."""
 
     def best(self) -> Leader:
         variants = self._variants
@@ -132,7 +138,7 @@ class Tuner:
         enough = self._tight if self._tight and sampled.is_enough(self._tight) else None
         if (enough := enough or sampled.from_zero()) is not None:
             start, report = sampled.estimate(), sampled.report(enough)
-            if self._sample and self._shares_little(report):
+            if self._sample and _state_grows_with_groups(report):
                 start = round(start / self._sample.share)
             whole.slope = sampled.slope
             return Leader(variant, whole.smallest(start))
@@ -140,10 +146,6 @@ class Tuner:
         if self._fails_clearly(variant, start) and not whole.is_enough(start):
             return Leader(variant, None)
         return Leader(variant, whole.smallest(start))
-
-    def _shares_little(self, report: Report) -> bool:
-        """If so, state grows with the groups. Trees that outnumber the entries share them."""
-        return report.trees > report.groups / 2 and report.entries > report.trees
 
     def _challenge(self, leader: Leader, challenger: Variant, ceiling: int) -> Leader:
         if leader.capacity is None:

@@ -31,10 +31,10 @@ class Recovery:
 
     def __init__(self, rules: "TreeScheme", manager: TreeManager) -> None:
         self._rules, self._manager = rules, manager
-        self._model, self._state = rules.model, rules.state
+        self._model = model = rules.model
+        self._state = rules.state
         self._changes = RouteChanges((), rules.routes)
         self._doubted: set[Tree] = set()
-        model = rules.model
         self._reviews_all = model.shares_trees or model.kind == "bidir" or model.paths.count_load
         """Matches, entrances and link loads can change even where no tree does."""
         self._to_repair: dict[int, list[Tree]] = {}
