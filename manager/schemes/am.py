@@ -1,7 +1,18 @@
 """Aggregated multicast (Cui et al., "Aggregated Multicast: A Comparative Study", §IV-C).
 
-C(T) is the number of links in tree T (Eq. 1), and T_G is the group's native tree. A group with
-several sources is charged the mean of their tunnels.
+C(T) is the number of links in tree T (Eq. 1), and T_G is the group's native tree. §IV-C.1 defines
+the two overheads of putting the group on T:
+
+    δL = (C(T) − C(T_G)) / C(T_G)    the leak (Eq. 2)
+    δI = Σ C(tunnel) / C(T_G)        the tunnelling (Eq. 3)
+
+A group with several sources is charged the mean of their tunnels. To stay in whole numbers, the
+code compares links summed over the sources rather than these ratios.
+
+The steps are those of §IV-C.2. In step 1, T_G is the tree that `native` would build, and
+`native_links` is its cost. Step 2 is `limits` and `candidates`, and step 3 is `score`. In step 4, a
+group with no candidate gets T_G, which is added to the tree set. No tree is ever extended or
+replaced. A source tree is shared only by groups with that source (§VI-B).
 """
 
 from math import floor
@@ -39,7 +50,10 @@ class Am(TreeScheme):
     why_new = "no tree is within lth and tth"
 
     def limits(self, request: TreeRequest) -> tuple[int, int]:
-        """Step 2, δL ≤ lth and δI ≤ tth, as the most links of a tree and of all its tunnels."""
+        """Step 2, δL ≤ lth and δI ≤ tth, as the most links of a tree and of all its tunnels.
+
+        The paper writes <, but §VI-B finds matches with thresholds of 0, so we allow equality.
+        """
         native = self.model.native_links(request)
         return (
             native + floor(native * self.options.lth + SLACK),
@@ -47,7 +61,11 @@ class Am(TreeScheme):
         )
 
     def tunnel_links(self, request: TreeRequest, tree: Tree) -> int:
-        """The sum in Eq. 3: the cost of the tunnels to the members that a tree misses."""
+        """The sum in Eq. 3: the cost of the tunnels to the members that a tree misses.
+
+        The paper's tunnels start at a leaf of the tree, and ours start at each source. With
+        `tunnel_cost=leaf` they are charged from the nearest leaf, but still start at the source.
+        """
         missing = request.leaves & ~tree.shape.leaves
         if not missing or self.options.tunnel_cost == "source":
             return missing and self.model.tunnel_links(request.sources, missing)
@@ -56,7 +74,10 @@ class Am(TreeScheme):
         return sum(each) * len(request.sources)
 
     def candidates(self, request: TreeRequest) -> list[Tree]:
-        """Step 2: the trees within both thresholds."""
+        """Step 2: the trees within both thresholds, less those that cannot win in step 3.
+
+        If the threshold leaves no room for a tunnel, a tree must cover the group.
+        """
         links, tunnels = self.limits(request)
         if not tunnels:
             return self.index.cheapest_covering(request, range(links + 1))
@@ -69,16 +90,20 @@ class Am(TreeScheme):
         return bool(request.leaves & tree.shape.leaves)
 
     def may_stay(self, request: TreeRequest, tree: Tree, requests: object) -> bool:
+        """After a failure or a restart, a group keeps a tree that is within both thresholds."""
         links, tunnels = self.limits(request)
         return tree.shape.links <= links and self.tunnel_links(request, tree) <= tunnels
 
     def score(self, request: TreeRequest, tree: Tree) -> tuple[float, ...]:
-        """Step 3 with Eq. 4: the least δL + δI wins. C(T_G) is the same for every tree."""
+        """Step 3 with Eq. 4: the least δL + δI wins. C(T_G) is the same for every tree.
+
+        That leaves C(T) + Σ C(tunnel) to compare. We break a tie in favour of less tunnelling.
+        """
         tunnels = self.tunnel_links(request, tree)
         return tree.shape.links * len(request.sources) + tunnels, tunnels
 
     def explain(self, request: TreeRequest, tree: Tree) -> Match:
-        """Eq. 2 is δL = (C(T) − C(T_G)) / C(T_G), and Eq. 3 is δI = Σ C(tunnel) / C(T_G)."""
+        """Report δL (Eq. 2) and δI (Eq. 3) for the chosen tree."""
         native = self.model.native_links(request)
         leak = (tree.shape.links - native) / max(native, 1)
         tunnelling = self.tunnel_links(request, tree) / len(request.sources) / max(native, 1)
@@ -89,7 +114,10 @@ class Am(TreeScheme):
         return Match(tree, why)
 
     def _least_per_leaf(self, request: TreeRequest) -> dict[int, int]:
-        """For the index: what the tunnel to each member costs at the least, whatever the tree."""
+        """For the index: what the tunnel to each member costs at the least, whatever the tree.
+
+        A core router is never a leaf, so a member with only core neighbours is two hops from any.
+        """
         if self.options.tunnel_cost == "source":
             return self.model.tunnel_links_by_leaf(request.sources, request.leaves)
         routers, neighbours = self.routes.topology.routers, self.routes.neighbours

@@ -1,4 +1,15 @@
-"""Aggregated multicast based on tree splitting (Liu, Dou and Liu, "AMBTS", §2)."""
+"""Aggregated multicast based on tree splitting (Liu, Dou and Liu, "AMBTS", §2).
+
+§2.3 has two lists of steps. Foreclosing, which splits the edge routers into parts in advance, is
+`foreclose`. In group-tree matching, step 1 is `SplitTrees.requests` and steps 2 to 4 are
+`Ambts.match_parts`. The paper's sub-groups are called parts here.
+
+A tree's cost is its number of links. A new tree for a part follows the shortest paths from the
+root, with an entry on every router. No tree is ever replaced.
+
+In §2.2 the rendezvous point sends a packet down each part's tree. Here the source sends one copy
+for each part, so that the rendezvous point needs no state for the group.
+"""
 
 from collections.abc import Hashable, Sequence
 from functools import lru_cache
@@ -30,20 +41,21 @@ class AmbtsOptions(CoreOptions):
 
 
 def foreclose(routes: Routes, root: int, leaves: int, count: int) -> list[int]:
-    """Split the leaves into `count` parts whose sizes differ by one at most (§2.2, §2.3).
+    """§2.3, foreclosing: split the leaves into `count` parts whose sizes differ by one at most.
 
-    The largest subtree goes into the part with the most room. The paper stops at the root's
-    children; here a subtree that is too large is broken into its own.
+    Step 3 asks for parts of similar size, but gives no method. We put the largest subtree into the
+    part with the most room. The paper assigns only whole subtrees of the root's children. We break
+    a subtree that does not fit into those of its own children.
     """
-    children = children_of(root, routes.tree(root, leaves))
+    children = children_of(root, routes.tree(root, leaves))  # step 1
     below: dict[int, int] = {}
-    for router in reversed(children):  # Eq. 3
+    for router in reversed(children):  # step 2 and Eq. 3: below[j] is the set S_j
         below[router] = leaves & 1 << router | sum(below[child] for child in children[router])
     total = below[root].bit_count()
     room = [(total + part) // count for part in range(count)]
     parts = [0] * count
     pending = [(-total, root, below[root])]
-    while pending:
+    while pending:  # step 3
         _, router, subtree = heappop(pending)
         part = max(range(count), key=room.__getitem__)
         if subtree.bit_count() <= room[part]:
@@ -67,10 +79,11 @@ class SplitTrees(TreeModel):
         self.draws_cores &= bool(context.options.cores)
 
     def default_cores(self) -> list[int]:
-        """One, as in the paper's first experiments: trees with different roots are never shared."""
+        """One core, as in §4's first experiments. Groups with different roots cannot share."""
         return central_core(self.routes)
 
     def requests(self, group: Group) -> list[TreeRequest]:
+        """Matching step 1: split the native tree, leaving out the parts with no receiver."""
         return [
             TreeRequest(whole.sources, whole.leaves & part, root, group)
             for whole in super().requests(group)
@@ -80,12 +93,14 @@ class SplitTrees(TreeModel):
         ]
 
     def scope(self, root: int, leaves: int) -> Hashable:
+        """Matching step 2 looks only at trees with the same root, and so within the same part."""
         return root, next(part for part in self._parts(root) if part & leaves)
 
     def permits(self, shape: Shape) -> bool:
         return any(not shape.leaves & ~part for part in self._parts(shape.root))
 
     def _foreclose(self, root: int) -> list[int]:
+        """Foreclosing step 4: each root has its own parts, computed when it is first used."""
         edges = mask_of(self.routes.topology.edges)
         leaves = edges & ~(1 << root) if self.kind == "source" else edges
         return foreclose(self.routes.intact, root, leaves, self._count)
@@ -103,7 +118,11 @@ class Ambts(TreeScheme):
     why_new = "no tree covers this part of it within bth"
 
     def allowance(self, native_links: int) -> int:
-        """Eq. 5, δ ≤ bth, as the most extra links in all the parts of one native tree."""
+        """Eq. 5, δ ≤ bth, as the most extra links in all the parts of one native tree.
+
+        δ = (Σ C(T_j) − C(T_0)) / C(T_0), where T_j is the tree chosen for part j. The paper's T_0
+        is the whole native tree. Our parts may share links, so we sum the native parts' costs.
+        """
         return floor(native_links * self.options.bth + SLACK)
 
     def matches(self, requests: Sequence[TreeRequest]) -> list[Match | None]:
@@ -114,12 +133,16 @@ class Ambts(TreeScheme):
         return [match for parts in by_root.values() for match in self.match_parts(parts)]
 
     def match_parts(self, parts: Sequence[TreeRequest]) -> list[Match | None]:
-        """Group-tree matching, steps 2 to 4. A part with no match gets a tree of its own."""
+        """§2.3, group-tree matching, steps 2 to 4. A part whose match is None gets its native tree.
+
+        That happens if no tree covers it (step 3), or if it gives up its tree in step 4. While δ is
+        over `bth`, the part with the most extra links for its own cost is the next to do so.
+        """
         natives = [self.model.native_links(part) for part in parts]
         allowance = self.allowance(sum(natives))
         chosen = self.cheapest_covers(parts, natives, allowance)
         extra = {index: tree.shape.links - natives[index] for index, tree in chosen.items()}
-        while sum(extra.values()) > allowance:  # step 4: drop the part that leaks most
+        while sum(extra.values()) > allowance:  # step 4
             worst = max(extra, key=lambda index: extra[index] / max(natives[index], 1))
             del extra[worst], chosen[worst]
         why = (
@@ -133,8 +156,9 @@ class Ambts(TreeScheme):
     ) -> dict[int, Tree]:
         """Step 2: the cheapest tree that covers each part, by the part's position.
 
-        The search leaves out the trees that step 4 would drop before any other. Those are over the
-        allowance on their own, and further over their part than the rest.
+        The first loop finds the trees that are within the allowance on their own. Step 4 is sure to
+        drop any other tree, but it may first drop those with a higher δ for their part. So the
+        second loop finds the other trees too, up to the highest δ that the first loop saw.
         """
         chosen: dict[int, Tree] = {}
         worst = 0.0
@@ -155,6 +179,10 @@ class Ambts(TreeScheme):
         return dict(sorted(chosen.items()))
 
     def may_stay(self, request: TreeRequest, tree: Tree, requests: Sequence[TreeRequest]) -> bool:
+        """After a failure or a restart, a part keeps a tree that covers it within the allowance.
+
+        Each part is checked alone, so together they may exceed the `bth` of Eq. 5.
+        """
         whole = sum(self.model.native_links(part) for part in requests if part.root == request.root)
         extra = tree.shape.links - self.model.native_links(request)
         return not request.leaves & ~tree.shape.leaves and extra <= self.allowance(whole)

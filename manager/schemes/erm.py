@@ -1,4 +1,9 @@
-"""Edge router multicasting (Yang and Mohapatra), as Boudani and Cousin describe it in §III-B."""
+"""Edge router multicasting (Yang and Mohapatra), as Boudani and Cousin describe it in §III-B.
+
+They give two rules: a tree branches only at edge routers, and unicast tunnels carry its packets
+across the core. They do not say which edge routers make the copies, so that choice is ours. Trees
+are neither shared nor replaced.
+"""
 
 from manager.routes import Routes
 from manager.schemes.mmt import branching
@@ -8,7 +13,11 @@ from manager.state import Fork, Shape
 
 
 def branching_at_edges(routes: Routes, root: int, leaves: int, parents: Parents) -> Shape:
-    """An MMT tree in which each core router hands its copying to the nearest edge below it."""
+    """§III-B: an MMT tree whose branching points are moved from core routers to edge routers.
+
+    Of the edge routers that a core router's branches lead to, the nearest stands in for it. That
+    router receives the packet and sends the copies to the others.
+    """
     tree = branching(routes, root, leaves, parents)
     targets: dict[int, list[int]] = {}
     stand_in: dict[int, int] = {}

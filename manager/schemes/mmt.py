@@ -2,6 +2,11 @@
 
 The paper's "Dijkstra's algorithm with constraints" is `--paths least-loaded` and
 `--max-utilisation`. With no constraint, its tree is the shortest-path tree (§IV).
+
+The manager plays the part of the NIMS, and unicast routes stand in for the LSPs between branching
+routers. In the paper, an MMT branching router reads the packet's IP header, and only MMT2 adds an
+inner label (§III-C). Here a packet carries its tree's label in both schemes, so they differ only in
+whether groups share a tree (§III-D). Neither scheme scores or replaces trees.
 """
 
 from manager.routes import Routes
@@ -12,7 +17,12 @@ from manager.state import Fork, Shape, Tree, TreeRequest
 
 
 def branching(routes: Routes, root: int, leaves: int, parents: Parents) -> Shape:
-    """§III-B: an entry only where a packet is copied. Unicast routes carry it in between."""
+    """§III-B: an entry only where a packet is copied. Unicast routes carry it in between.
+
+    A router that both delivers and forwards makes a copy too. Each entry lists the next branching
+    routers or leaves. The paper's counts include the source and the destinations (§IV-A), whose
+    state we keep as edge entries.
+    """
     children = children_of(root, parents)
     forks: dict[int, Fork] = {}
     stop: dict[int, int] = {}  # router → the first one from there on that copies or delivers
@@ -39,5 +49,9 @@ class Mmt2(TreeScheme):
     why_new = "no tree has exactly the same branches"
 
     def candidates(self, request: TreeRequest) -> list[Tree]:
-        """§III-D: groups with the same source and the same leaves use the same tree."""
+        """§III-D: groups with the same source and the same leaves use the same tree.
+
+        The paper asks for the same branches, which is equivalent on shortest paths. We compare
+        only the source and the leaves, even if `--paths` would route a new tree another way.
+        """
         return self.index.identical(request)

@@ -1,7 +1,22 @@
 """`pim` (Boudani §II-A) and `multipath` (Magoni §III-C): the routers build the trees themselves.
 
-The routers' rules are in `routerd.control.signalling`. The manager only tells a member's router
-which root to join toward, hears how that ended, and points each source at the tree.
+The manager only tells a member's router which root to join toward, hears how that ended, and points
+each source at the tree. Trees are neither shared nor replaced. The routers' rules are these methods
+of `routerd.control.signalling.Signalling`:
+
+- `_on_join` and `_try_path` (Magoni §III-A, and the JOIN half of Fig. 2): a router that is not on
+  the tree yet creates an entry and sends the JOIN to its next hop toward the root. If its table is
+  full, it sends a REJECT back instead.
+- `_on_reject` (the REJECT half of Fig. 2): under `multipath`, a router sends the JOIN to its next
+  equal-cost hop, and the join fails when none is left. Under `pim` it fails at the first REJECT.
+
+We depart from the papers in three ways:
+
+- In Boudani §II-A the downstream router allocates the label that its JOIN carries. Here the manager
+  allocates one label for the whole tree.
+- Fig. 2 simply stops a join that fails. We also remove the entries that it created, and the member
+  is tunnelled, or refused with `--on-full reject`.
+- Magoni §III-C rules out backtracking. It is off unless `backtrack` is set.
 """
 
 from collections.abc import Mapping
@@ -40,7 +55,8 @@ class Pim(Scheme):
     def roots(self, group: Group) -> Roots:
         """Members join toward each source, or toward the group's rendezvous point (Magoni §III-A).
 
-        With several rendezvous points, a hash of the group's address picks one (RFC 7761 §4.7.2).
+        With several rendezvous points, a hash of the group's address picks one. RFC 7761 §4.7.2
+        does the same with a different hash function.
         """
         if self.context.tree == "source":
             return {source: (source,) for source in group.sources}

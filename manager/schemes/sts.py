@@ -1,6 +1,10 @@
 """Shared-tree selection (Sekine et al.), as Rana's thesis describes it in §2.6, §3.2 and §4.5.
 
-N_GT is the set of the group's receivers, and N_ST is the set of an existing tree's leaves.
+The thesis gives no equations for this method, so each rule below says what we assume. A group with
+no match gets the tree that `native` would build.
+
+N_GT is the set of the group's receivers, and N_ST is the set of an existing tree's leaves. In the
+code they are `request.leaves` and `tree.shape.leaves`, which have one bit for each router.
 """
 
 from collections import OrderedDict
@@ -36,7 +40,11 @@ class StsOptions(CoreOptions):
 
 
 def search_range(n_gt: int, p: float) -> range:
-    """§3.2: smaller trees are searched too, so P · |N_GT| ≤ |N_ST| ≤ |N_GT| / P."""
+    """P · |N_GT| ≤ |N_ST| ≤ |N_GT| / P, where `n_gt` is the number of receivers.
+
+    §3.2 says only that smaller trees are searched too. We take the upper bound from Eq. 3.1, and
+    assume the same ratio for the lower bound.
+    """
     return range(ceil(n_gt * p - SLACK), floor(min(n_gt / p + SLACK, ANY_SIZE)) + 1)
 
 
@@ -64,10 +72,18 @@ class Sts(TreeScheme):
     tree_kinds = ("shared", "source", "bidir")
     why_new = "no tree in the search range overlaps its members enough"
     grafts = True
-    """§3.2: when a smaller tree is chosen, its routers are updated to reach the new members."""
+    """§3.2 says that choosing a smaller tree makes its routers update their state.
+
+    We read that as a graft, and extend any chosen tree to the members that it misses. If the tree
+    cannot be extended, the group has no match.
+    """
 
     def candidates(self, request: TreeRequest) -> list[Tree]:
-        """The trees in the search range that have enough leaves in common to reach `gamma`."""
+        """The trees in the search range that have enough leaves in common to reach `gamma`.
+
+        With k of a tree's n leaves in common, the overlap is k / (n + |N_GT| − k). The lambda
+        solves that for the least k.
+        """
         n_gt, gamma = request.leaves.bit_count(), self.options.gamma
         sizes = search_range(n_gt, self.options.p)
         return self.index.overlapping(
@@ -75,16 +91,20 @@ class Sts(TreeScheme):
         )
 
     def accepts(self, request: TreeRequest, tree: Tree) -> bool:
+        """A tree is a match if the overlap reaches `gamma`. §4.4 credits 0.85 to this method."""
         return overlap(request.leaves, tree.shape.leaves) + SLACK >= self.options.gamma
 
     def may_stay(self, request: TreeRequest, tree: Tree, requests: object) -> bool:
-        """Grafts for other groups may have grown a tree far beyond the one that matched."""
+        """After a failure or a restart, a group keeps a tree that covers it or still matches.
+
+        Covering is enough because grafts for other groups may have grown the tree since it matched.
+        """
         n_gt, n_st = request.leaves, tree.shape.leaves
         in_range = n_st.bit_count() in search_range(n_gt.bit_count(), self.options.p)
         return not n_gt & ~n_st or (in_range and self.accepts(request, tree))
 
     def score(self, request: TreeRequest, tree: Tree) -> tuple[float, ...]:
-        """A tree that needs no graft wins, and then the highest overlap."""
+        """The thesis gives no ranking. We prefer a tree that needs no graft, then more overlap."""
         n_gt, n_st = request.leaves, tree.shape.leaves
         return bool(n_gt & ~n_st), -overlap(n_gt, n_st)
 
@@ -93,11 +113,18 @@ class Sts(TreeScheme):
         return explain_overlap(request, tree, degree, self.options.gamma)
 
     def replacement(self) -> Replacement:
+        """§4.5: a tree is replaced when a new one would exceed `max_trees` or a router's capacity.
+
+        We place its groups again, and never replace a tree with more than `max_moves` groups.
+        """
         return LeastFrequentlyUsed(self.options.max_trees, self.options.max_moves)
 
 
 class LeastFrequentlyUsed(Replacement):
-    """§4.5: replace the tree that the fewest groups have been placed on, the oldest first."""
+    """§4.5: replace the tree on which a group has been placed the fewest times.
+
+    Of trees with the same count, we take the one that was used least recently.
+    """
 
     def __init__(self, max_trees: int | None, max_moves: float) -> None:
         super().__init__(max_trees, max_moves)
