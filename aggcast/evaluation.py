@@ -23,6 +23,7 @@ from manager.dump import desired_tables, dump_tables
 from manager.live.delivery import Delivery
 from manager.loads import LinkLoad
 from manager.report import Report, Snapshot
+from manager.routes import Routes
 from topologies.collector import collector_paused
 from topologies.errors import InputError
 from topologies.groups import DEFAULT_RATE, Group, Workload, format_address, routers_in
@@ -58,18 +59,21 @@ def links(scenario: Scenario) -> list[LinkLoad]:
     return loads
 
 
-def settled(scenario: Scenario) -> Controller:
+def settled(scenario: Scenario, routes: Routes | None = None) -> Controller:
     """A controller that has served the whole workload, and has no background work left."""
     choice, topology = choice_of(scenario), topology_of(scenario)
-    controller = Controller(topology, choice)
+    controller = Controller(topology, choice, routes=routes)
     controller.play(workload_of(scenario, topology))
     return controller
 
 
-def quiet_report(scenario: Scenario) -> Report:
-    """`evaluate` with no notices, for callers that evaluate many scenarios."""
+def quiet_report(scenario: Scenario, routes: Routes | None = None) -> Report:
+    """`evaluate` with no notices, for callers that evaluate many scenarios.
+
+    Scenarios on the same links can share their `routes`, and with them the trees worked out so far.
+    """
     with collector_paused():
-        return Snapshot(settled(scenario)).report()
+        return Snapshot(settled(scenario, routes)).report()
 
 
 def final_groups(workload: Workload) -> list[Group]:

@@ -41,14 +41,23 @@ class _Holdings(NamedTuple):
 class Controller:
     """Tells one scheme of every change of the groups and of the routes."""
 
-    def __init__(self, topology: Topology, choice: SchemeChoice, live: bool = False) -> None:
-        """With `live`, real routers carry out a scheme's orders to join, in their own time."""
+    def __init__(
+        self,
+        topology: Topology,
+        choice: SchemeChoice,
+        live: bool = False,
+        routes: Routes | None = None,
+    ) -> None:
+        """With `live`, real routers carry out a scheme's orders to join, in their own time.
+
+        `routes` are those of the same network with other capacities, if the caller has them.
+        """
         self.topology = topology
         self.choice = choice
         self._scheme_class, self.tree_kind, self._options = choice.resolve()
         choice.check_links(topology)
         self.state = State(topology)
-        self.routes = Routes(topology)
+        self.routes = routes.with_tables_of(topology) if routes else Routes(topology)
         self.groups: dict[int, Group] = {}
         self.served: dict[int, Group] = {}
         """The part of each group that the scheme sees: what its first live source can reach."""

@@ -33,6 +33,7 @@ _OVER_BUDGET = 1e9
 class Paths:
     """`--paths first`: every tree follows the unicast routes, and no load is counted."""
 
+    follow_routes = True
     count_load = False
 
     def tree(self, root: int, leaves: int, request: TreeRequest) -> Parents | None:
@@ -75,6 +76,8 @@ class Paths:
 class HashedPaths(Paths):
     """`--paths hash`: each tree has its own order of preference among equal-cost routers."""
 
+    follow_routes = False
+
     def __init__(self, routes: Routes, by_group: bool) -> None:
         """A tree that groups share is known by its leaves. Any other is known `by_group`."""
         self._routes, self._by_group = routes, by_group
@@ -111,6 +114,7 @@ class LoadedPaths(Paths):
     network. Under a budget alone, a tree keeps its usual paths while they have room.
     """
 
+    follow_routes = False
     count_load = True
 
     def __init__(self, context: Context, usual: Paths, every_hop: bool) -> None:

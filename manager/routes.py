@@ -10,11 +10,12 @@ targets are asked for only once or twice, so their routes are found by cheaper m
 
 from array import array
 from collections import Counter, defaultdict
-from collections.abc import Collection, Sequence, Set
-from functools import cached_property, lru_cache
+from collections.abc import Callable, Collection, Sequence, Set
+from copy import copy
+from functools import cached_property, lru_cache, partial
 from itertools import pairwise
 from math import inf
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar, cast
 
 import numpy as np
 import scipy  # its parts load on first use, so a lab's clients do not wait for them
@@ -31,6 +32,8 @@ _CACHED_ROUTES = 100_000
 _ROUTERS_PER_ASK = 200
 """A target is popular once it has been asked for once for each so many routers."""
 _NO_HOP = 0xFFFF
+
+_Result = TypeVar("_Result")
 
 members_of = lru_cache(4096)(routers_in)
 """`routers_in` for a mask that is asked about several times. Do not change the list."""
@@ -84,6 +87,20 @@ class Routes:
         """How many links the route from one router to another crosses; 0 if there is none."""
         self.by_distance = lru_cache(1024)(self._sort_by_distance)
         """All routers, the nearest to a given one first."""
+        self._cached: dict[object, Callable[..., object]] = {}
+
+    def cached(self, function: Callable[..., _Result], most: int) -> Callable[..., _Result]:
+        """`function(routes, ...)`, whose latest answers are kept for all who use these routes."""
+        if function not in self._cached:
+            self._cached[function] = lru_cache(most)(partial(function, self))
+        return cast(Callable[..., _Result], self._cached[function])
+
+    def with_tables_of(self, topology: Topology) -> "Routes":
+        """The same routes and caches, for a topology that differs only in its capacities."""
+        routes = copy(self)
+        routes.topology = topology
+        vars(routes).pop("intact", None)
+        return routes
 
     @cached_property
     def intact(self) -> "Routes":

@@ -147,6 +147,11 @@ class State:
         """How many more entries a router may take; infinite if it is unbounded."""
         return self.capacities[router] - len(self.labels[router])
 
+    def full(self, routers: Iterable[int]) -> tuple[int, ...]:
+        """Those of some routers that have no room."""
+        labels, capacities = self.labels, self.capacities
+        return tuple([router for router in routers if len(labels[router]) >= capacities[router]])
+
     def obstacle(self, routers: Iterable[int]) -> str:
         """Why these routers cannot each take one more entry; empty if they can."""
         labels, capacities = self.labels, self.capacities
@@ -260,6 +265,8 @@ def entries_of(shape: Shape, label: int) -> dict[int, Entry]:
 
 def entrances_of(shape: Shape, source: int, routes: Routes) -> tuple[int, ...]:
     """The routers to which a source sends a copy. There is one, unless it is bypassed."""
+    if shape.bidir and source in shape.forks:
+        return (source,)
     if shape.bidir:
         return (next(filter(shape.forks.__contains__, routes.by_distance(source))),)
     if shape.bypassed:

@@ -20,7 +20,6 @@ from manager.schemes import scheme_names
 from manager.schemes.base import Scheme
 from topologies.errors import InputError
 from topologies.groups import Workload
-from topologies.model import Topology
 from topologies.units import parse_fraction
 
 _SLOWEST = ("lra", "sts", "subtree", "am", "sta")
@@ -76,17 +75,18 @@ def plan(
     scenarios = under_each(scenario, scheme_names() if schemes is None else schemes)
     topology = topology_of(scenarios[0])
     workload = workload_of(scenarios[0], topology)
-    _check_reachable(topology, workload)
+    routes = Routes(topology)
+    _check_reachable(routes, workload)
     sample = sample_of(workload)
     each = [Variants(one, budget.overhead, vary) for one in scenarios]
     order = sorted(each, key=lambda v: (*_SLOWEST, v.scheme).index(v.scheme))
-    pieces = [partial(_size, variants, budget, sample, curves) for variants in order]
+    pieces = [partial(_size, variants, budget, sample, routes, curves) for variants in order]
     found = {order[position]: sizing for position, sizing in as_finished(pieces, progress)}
     return [found[variants] for variants in each]
 
 
-def _check_reachable(topology: Topology, workload: Workload) -> None:
-    reachable = Routes(topology).reachable
+def _check_reachable(routes: Routes, workload: Workload) -> None:
+    reachable = routes.reachable
     for group in final_groups(workload):
         if any(group.members & ~reachable[source] for source in group.sources):
             raise InputError(
@@ -95,9 +95,14 @@ def _check_reachable(topology: Topology, workload: Workload) -> None:
 
 
 def _size(
-    variants: Variants, budget: Budget, sample: Sample | None, curves: bool, progress: Progress
+    variants: Variants,
+    budget: Budget,
+    sample: Sample | None,
+    routes: Routes,
+    curves: bool,
+    progress: Progress,
 ) -> Sizing:
-    tuner = Tuner(variants, budget, sample, progress)
+    tuner = Tuner(variants, budget, sample, routes, progress)
     variant, capacity = tuner.best()
     search = tuner.whole(variant)
     report = search.report(search.nearest() if capacity is None else capacity)

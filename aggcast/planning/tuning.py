@@ -20,6 +20,7 @@ from aggcast.evaluation import quiet_report
 from aggcast.planning.search import UNBOUNDED, CapacitySearch
 from aggcast.planning.variants import Variant, Variants
 from manager.report import Report
+from manager.routes import Routes
 from topologies.groups import DEFAULT_RATE, Workload
 
 _FEWEST_TO_SAMPLE = 2000
@@ -75,10 +76,11 @@ class Tuner:
         variants: Variants,
         budget: Budget,
         sample: Sample | None,
+        routes: Routes,
         progress: Callable[[str], None],
     ) -> None:
         self._variants, self._budget, self._sample = variants, budget, sample
-        self._progress = progress
+        self._routes, self._progress = routes, progress
         self.whole = cache(lambda variant: self._search(variant, None))
         """The trials of a variant on the whole workload."""
         self._sampled = (
@@ -185,6 +187,6 @@ class Tuner:
         def report_at(capacity: int) -> Report:
             room = "unbounded" if capacity == UNBOUNDED else f"capacity {capacity:,}"
             self._progress(f"{name}: {room}{', on a sample' if sample else ''}")
-            return quiet_report(replace(scenario, capacity=capacity))
+            return quiet_report(replace(scenario, capacity=capacity), self._routes)
 
         return CapacitySearch(report_at, self._budget)

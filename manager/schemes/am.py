@@ -23,6 +23,7 @@ from pydantic import Field
 from manager.schemes.trees.cores import CoreOptions
 from manager.schemes.trees.index import CostIndex
 from manager.schemes.trees.manager import Match
+from manager.schemes.trees.model import tunnel_links_by_leaf
 from manager.schemes.trees.scheme import SLACK, TreeScheme
 from manager.state import Tree, TreeRequest
 from topologies.groups import routers_in
@@ -119,7 +120,7 @@ class Am(TreeScheme):
         A core router is never a leaf, so a member with only core neighbours is two hops from any.
         """
         if self.options.tunnel_cost == "source":
-            return self.model.tunnel_links_by_leaf(request.sources, request.leaves)
+            return tunnel_links_by_leaf(self.routes, request.sources, request.leaves)
         routers, neighbours = self.routes.topology.routers, self.routes.neighbours
         return {
             member: len(request.sources)

@@ -8,8 +8,7 @@ from collections.abc import Callable, Hashable, Iterator, Mapping
 from operator import itemgetter
 from typing import Generic, TypeVar
 
-from manager.routes import members_of
-from topologies.groups import mask_of
+from topologies.groups import mask_of, routers_in
 
 Item = TypeVar("Item", bound=Hashable)
 
@@ -27,11 +26,11 @@ class BitSlices(Generic[Item]):
 
     def __init__(self) -> None:
         self._slots: dict[Item, int] = {}
-        self._held: dict[int, tuple[Item, int, int]] = {}
-        self._free: list[int] = []
+        self._held: dict[int, tuple[Item, int]] = {}
+        self._free: list[tuple[int, int]] = []
+        """Slots, each with the routers that are still marked in it: its next item may be alike."""
         self._all = 0
         self._having: dict[int, int] = {}
-        self._sized: dict[int, int] = {}
 
     def __len__(self) -> int:
         return len(self._slots)
@@ -39,15 +38,18 @@ class BitSlices(Generic[Item]):
     def __iter__(self) -> Iterator[Item]:
         return iter(self._slots)
 
-    def add(self, item: Item, routers: int, size: int = 0) -> None:
-        slot = self._slots[item] = self._free.pop() if self._free else len(self._slots)
-        self._held[slot] = item, routers, size
-        self._flip(slot, routers, size)
+    def add(self, item: Item, routers: int) -> None:
+        slot, marked = self._free.pop() if self._free else (len(self._slots), 0)
+        self._slots[item], self._held[slot] = slot, (item, routers)
+        bit, having = 1 << slot, self._having
+        self._all |= bit
+        for router in routers_in(routers ^ marked):
+            having[router] = having.get(router, 0) ^ bit
 
     def remove(self, item: Item) -> None:
         slot = self._slots.pop(item)
-        self._free.append(slot)
-        self._flip(slot, *self._held.pop(slot)[1:])
+        self._free.append((slot, self._held.pop(slot)[1]))
+        self._all ^= 1 << slot
 
     def near(self, query: Query, budget: int) -> list[Item]:
         """Every item whose missing routers cost at most `budget`, and perhaps a few more."""
@@ -55,24 +57,17 @@ class BitSlices(Generic[Item]):
         if len(self._held) < len(prices):
             most = budget // max(prices[-1][1], 1) if prices[-1][1] else len(prices)
             wanted = query.routers
-            return [i for i, has, _ in self._held.values() if (wanted & ~has).bit_count() <= most]
+            return [i for i, has in self._held.values() if (wanted & ~has).bit_count() <= most]
         if budget < prices[-1][1]:  # it may lack none
             slots = self._all
             for router, _ in prices:
                 slots &= having.get(router, 0)
             return list(self._items(slots)) if slots else []
-        paid = self._pay(query, budget, {0: self._all})
-        return [item for slots in paid.values() for item in self._items(slots)]
+        return [item for slots in self._pay(query, budget).values() for item in self._items(slots)]
 
-    def cheapest_first(self, query: Query, budget: int, weight: int) -> Iterator[tuple[int, Item]]:
-        """Items with their cost, up to `budget`: their size by `weight`, and what they miss."""
-        sizes = {s * weight: slots for s, slots in self._sized.items() if s * weight <= budget}
-        for cost, slots in sorted(self._pay(query, budget, sizes).items()):
-            for item in self._items(slots):
-                yield cost, item
-
-    def _pay(self, query: Query, budget: int, paid: dict[int, int]) -> dict[int, int]:
-        """Charge slots, listed by what they have paid so far, for the routers that they lack."""
+    def _pay(self, query: Query, budget: int) -> dict[int, int]:
+        """The slots, by what the routers that they lack cost together."""
+        paid = {0: self._all}
         for router, price in query.prices:
             present = self._having.get(router, 0)
             before, paid = paid, {}
@@ -92,13 +87,6 @@ class BitSlices(Generic[Item]):
             if avoided(router):
                 slots &= ~present
         return self._held[(slots & -slots).bit_length() - 1][0] if slots else None
-
-    def _flip(self, slot: int, routers: int, size: int) -> None:
-        bit, having = 1 << slot, self._having
-        self._all ^= bit
-        self._sized[size] = self._sized.get(size, 0) ^ bit
-        for router in members_of(routers):
-            having[router] = having.get(router, 0) ^ bit
 
     def _items(self, slots: int) -> Iterator[Item]:
         while slots:

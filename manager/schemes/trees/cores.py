@@ -76,6 +76,7 @@ class Cores:
         self._as_array = lru_cache(maxsize=None)(lambda reach: np.array(self._within(reach)))
         self._spans_to = lru_cache(maxsize=4096)(self._find_spans_to)
         self._cheapest = lru_cache(maxsize=4096)(self._find_cheapest)
+        self._nearest_cheapest = lru_cache(maxsize=8192)(self._find_nearest_cheapest)
 
     @classmethod
     def of(cls, context: Context, names: str, default: Callable[[], list[int]]) -> "Cores":
@@ -83,7 +84,7 @@ class Cores:
         if names and context.tree == "source":
             raise InputError("--set cores needs --tree shared or bidir: a source tree has no core")
         given = named_cores(context.routes.topology, names) if names else default()
-        return cls(context.routes, given, context.rng.getrandbits(64))
+        return context.routes.cached(cls, 4)(tuple(given), context.rng.getrandbits(64))
 
     def usable(self, router: int) -> list[int]:
         """The cores that a router can reach. If it is cut off from all, its centre stands in."""
@@ -104,16 +105,19 @@ class Cores:
 
     def cheapest(self, sources: Sequence[int], leaves: int) -> list[int]:
         """Of the cores whose tree has the fewest links, those nearest to the first source."""
-        tied = self._cheapest(leaves)[1]
-        if len(tied) == 1:
-            return tied
-        hops = [self._routes.hops(core, sources[0]) for core in tied]
-        fewest = min(hops)
-        return [core for core, count in zip(tied, hops, strict=True) if count == fewest]
+        return self._nearest_cheapest(sources[0], leaves)
 
     def least_links(self, leaves: int) -> int:
         """The number of links in the tree of the cheapest core."""
         return self._cheapest(leaves)[0]
+
+    def _find_nearest_cheapest(self, source: int, leaves: int) -> list[int]:
+        tied = self._cheapest(leaves)[1]
+        if len(tied) == 1:
+            return tied
+        hops = [self._routes.hops(core, source) for core in tied]
+        fewest = min(hops)
+        return [core for core, count in zip(tied, hops, strict=True) if count == fewest]
 
     def _find_within(self, reach: int) -> list[int]:
         usable = [core for core in self._candidates if reach >> core & 1]

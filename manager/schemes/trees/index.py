@@ -6,9 +6,10 @@ from math import ceil
 from sys import maxsize
 from typing import ClassVar
 
-from manager.routes import members_of
+from manager.routes import Routes, members_of
 from manager.schemes.trees.bit_slices import BitSlices, Query
-from manager.schemes.trees.model import TreeModel
+from manager.schemes.trees.model import TreeModel, tunnel_links_by_leaf
+from manager.schemes.trees.traffic_matrix import TrafficMatrix
 from manager.state import Tree, TreeRequest
 
 
@@ -58,17 +59,15 @@ class CostIndex(TreeIndex):
     def __init__(self, model: TreeModel) -> None:
         super().__init__(model)
         self._by_links = _BySize()
-        self._whole: dict[Hashable, BitSlices[Tree]] = {}
+        self._whole: dict[Hashable, TrafficMatrix] = {}
         """All the trees of a scope together, from when a table there is first full."""
-        self._tunnel_prices = lru_cache(8192)(
-            lambda sources, leaves: Query(model.tunnel_links_by_leaf(sources, leaves))
-        )
+        self._tunnel_prices = model.routes.cached(_tunnel_prices, 8192)
 
     def update(self, tree: Tree, exists: bool) -> None:
         scope = self._model.scope_of(tree)
         self._by_links.update(scope, tree.shape.links, tree, exists)
         if (trees := self._whole.get(scope)) is not None:
-            trees.add(tree, tree.shape.leaves, tree.shape.links) if exists else trees.remove(tree)
+            trees.add(tree) if exists else trees.remove(tree)
 
     def cheapest_covering(self, request: TreeRequest, links: range) -> list[Tree]:
         """Of the trees in a range of costs that reach every leaf, those that cost least."""
@@ -109,28 +108,24 @@ class CostIndex(TreeIndex):
 
     def least_traffic(self, request: TreeRequest, below: int) -> Tree | None:
         model, senders, scope = self._model, len(request.sources), self._model.scope_for(request)
-        query = self._tunnel_prices(request.sources, request.leaves)
-        least, tied = below - 1, list[Tree]()
-        for cost, tree in self._all_of(scope).cheapest_first(query, least, senders):
-            if cost > least:
-                break
-            if (traffic := cost + model.approach_links(request.sources, tree.shape)) <= least:
-                least, tied = traffic, [*tied, tree] if traffic == least else [tree]
+        least, tied = (self._whole.get(scope) or self._all_of(scope)).cheapest(request, below)
         if len(tied) < 2:
             return tied[0] if tied else None
         # Ties go to the size nearest to the native tree's, and then by the order of that size.
         native = model.native_links(request)
         links = min(sorted([tree.shape.links for tree in tied]), key=lambda n: abs(n - native))
+        if len(tied := [tree for tree in tied if tree.shape.links == links]) == 1:
+            return tied[0]
+        query = self._tunnel_prices(request.sources, request.leaves)
         near = self._by_links.of(scope, links).near(query, least - links * senders)
         return next(filter(tied.__contains__, near))
 
-    def _all_of(self, scope: Hashable) -> BitSlices[Tree]:
-        if scope not in self._whole:
-            self._whole[scope] = BitSlices()
-            for links, trees in self._by_links.sized(scope, range(maxsize)):
-                for tree in trees:
-                    self._whole[scope].add(tree, tree.shape.leaves, links)
-        return self._whole[scope]
+    def _all_of(self, scope: Hashable) -> TrafficMatrix:
+        matrix = self._whole[scope] = TrafficMatrix(self._model)
+        for _, trees in self._by_links.sized(scope, range(maxsize)):
+            for tree in trees:
+                matrix.add(tree)
+        return matrix
 
 
 class LeafIndex(CostIndex):
@@ -155,6 +150,10 @@ class LeafIndex(CostIndex):
             if (misses := len(query.prices) - max(ceil(least_common(size)), 1)) >= 0:
                 found += trees.near(query, misses)
         return found
+
+
+def _tunnel_prices(routes: Routes, sources: tuple[int, ...], leaves: int) -> Query:
+    return Query(tunnel_links_by_leaf(routes, sources, leaves))
 
 
 @lru_cache(4096)
@@ -184,5 +183,8 @@ class _BySize:
 
     def sized(self, scope: Hashable, wanted: range) -> list[tuple[int, BitSlices[Tree]]]:
         """The trees of each size in a range, the smallest first."""
-        sizes, start, stop = self._scopes.get(scope, {}), wanted.start, wanted.stop
-        return [(size, sizes[size]) for size in sorted(sizes) if start <= size < stop]
+        sizes = self._scopes.get(scope, {})
+        order = (
+            wanted if len(wanted) <= 2 * len(sizes) else sorted(filter(wanted.__contains__, sizes))
+        )
+        return [(size, sizes[size]) for size in order if size in sizes]

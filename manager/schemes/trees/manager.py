@@ -135,7 +135,7 @@ class TreeManager:
         reserved = self._paths.release(address)
         if not may_refuse and before is not None:
             self.waiting.discard(address)
-        if before is not None:  # free the room of the trees that do not stay
+        if before is not None and before.trees:  # free the room of the trees that do not stay
             kept = kept or self._model.exact(group, before.trees)
             state.assign(address, Placement({}, tuple(kept)))
         try:
@@ -277,7 +277,7 @@ class TreeManager:
                 best, least = old, traffic
         bypass = None
         if context.bypass:
-            shape = model.bypassing(native, [r for r in native.forks if state.room(r) < 1])
+            shape = model.bypassing(native, state.full(native.forks))
             traffic = model.traffic(request, shape) if shape.forks else least
             if traffic < least and not self._obstacle(shape):
                 bypass, least = shape, traffic + 1  # an existing tree that is as good wins
@@ -298,7 +298,7 @@ class TreeManager:
 
     def _replace_trees(self, shape: Shape, spared: set[Tree]) -> None:
         """Give up other trees if that lets a new one fit, and queue their groups."""
-        full = {router for router in shape.forks if self._state.room(router) < 1}
+        full = set(self._state.full(shape.forks))
         for tree in self._replacement.victims(full, spared):
             self._rules.replacements += 1
             self._displaced.update(dict.fromkeys(self._vacate(tree)))

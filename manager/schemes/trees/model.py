@@ -5,16 +5,16 @@ counts. Link costs only decide the routes.
 """
 
 from collections.abc import Hashable, Mapping, Sequence
-from functools import lru_cache
+from functools import partial
 
 from manager.paths import paths_for
-from manager.routes import members_of
+from manager.routes import Routes, members_of
 from manager.schemes.base import Context
 from manager.schemes.trees.cores import CoreOptions, Cores, backbone
 from manager.schemes.trees.shapes import Builder, bidirectional, bypassing, classic, pinned
 from manager.state import Placement, Shape, Tree, TreeRequest, entrances_of, tunnels
 from routerd.tables import Branch, Entry
-from topologies.groups import Group, routers_in
+from topologies.groups import Group
 
 _CACHED_FORKS = 250_000
 _CACHED_COSTS = 16_384
@@ -27,10 +27,11 @@ class TreeModel:
     def __init__(self, context: Context, build: Builder, shares_trees: bool) -> None:
         self.routes, self.kind, self.shares_trees = context.routes, context.tree, shares_trees
         self._build = bidirectional if self.kind == "bidir" else build
-        self._first_shape = lru_cache(_CACHED_FORKS // self.routes.size)(self._on_first_paths)
-        self.tunnel_links = lru_cache(_CACHED_COSTS)(self._count_tunnel_links)
-        """The link crossings of one unicast copy from each of some sources to each member."""
-        self._span = lru_cache(_CACHED_COSTS)(self.routes.span)
+        cached, most_shapes = self.routes.cached, _CACHED_FORKS // self.routes.size
+        self._first_shape = partial(cached(_on_first_paths, most_shapes), self._build)
+        self._first_bypassing = cached(_bypassing_on_first_paths, 4 * most_shapes)
+        self.tunnel_links = cached(_tunnel_links, _CACHED_COSTS)
+        self._span = cached(Routes.span, _CACHED_COSTS)
         every_hop = self._build in (classic, bidirectional)
         self.paths = paths_for(context, by_group=not shares_trees, every_hop=every_hop)
         options = context.options if isinstance(context.options, CoreOptions) else CoreOptions()
@@ -97,8 +98,11 @@ class TreeModel:
             return self._first_shape(root, leaves)
         return self._along(root, leaves, parents) if parents else None
 
-    def bypassing(self, shape: Shape, full: Sequence[int]) -> Shape:
-        return bypassing(self.routes, shape, full, from_source=self.kind == "source")
+    def bypassing(self, shape: Shape, full: tuple[int, ...]) -> Shape:
+        from_source = self.kind == "source"
+        if self.paths.follow_routes:
+            return self._first_bypassing(self._build, shape.root, shape.leaves, full, from_source)
+        return bypassing(self.routes, shape, full, from_source)
 
     def scope(self, root: int, leaves: int) -> Hashable:
         """A request may use the trees of its own scope, and no others."""
@@ -132,23 +136,19 @@ class TreeModel:
         sources = (tree.shape.root,) if self.kind == "source" else group.sources
         return any(tree.shape.leaves & group.members & ~(1 << source) for source in sources)
 
-    def tunnel_links_by_leaf(self, sources: tuple[int, ...], leaves: int) -> dict[int, int]:
-        if len(sources) == 1:
-            return {leaf: self.routes.hops(sources[0], leaf) for leaf in members_of(leaves)}
-        return {leaf: self.tunnel_links(sources, 1 << leaf) for leaf in members_of(leaves)}
-
     def traffic(self, request: TreeRequest, shape: Shape) -> int:
         """The link crossings when each source sends one packet by a tree, and by tunnels beyond."""
         sources, missing = request.sources, request.leaves & ~shape.leaves
-        links = shape.links * len(sources) + self.approach_links(sources, shape)
+        links = shape.links * len(sources)
+        for source in sources:
+            links += self.approach_links(source, shape)
         return links + self.tunnel_links(sources, missing) if missing else links
 
-    def approach_links(self, sources: tuple[int, ...], shape: Shape) -> int:
-        """The link crossings from each source to where it enters a tree."""
+    def approach_links(self, source: int, shape: Shape) -> int:
+        """The link crossings from a source to where it enters a tree."""
         links = 0
-        for source in sources if self.kind != "source" else ():
-            for entrance in entrances_of(shape, source, self.routes):
-                links += self.routes.hops(source, entrance)
+        for entrance in entrances_of(shape, source, self.routes) if self.kind != "source" else ():
+            links += self.routes.hops(source, entrance)
         return links
 
     def placement(
@@ -182,12 +182,27 @@ class TreeModel:
             match = _MATCH_BY_MISSING_AND_LEAKING[missing > 0][leaking > 0] if trees else "tunnels"
         return Placement(ingress, tuple(trees), match, why, degraded)
 
-    def _count_tunnel_links(self, sources: tuple[int, ...], members: int) -> int:
-        hops = self.routes.hops
-        return sum([hops(source, member) for member in routers_in(members) for source in sources])
-
-    def _on_first_paths(self, root: int, leaves: int) -> Shape:
-        return self._build(self.routes, root, leaves, self.routes.tree(root, leaves))
-
     def _along(self, root: int, leaves: int, parents: Mapping[int, int]) -> Shape:
         return pinned(self.routes, self._build(self.routes, root, leaves, parents), parents)
+
+
+def tunnel_links_by_leaf(routes: Routes, sources: tuple[int, ...], leaves: int) -> dict[int, int]:
+    """The link crossings of one unicast copy from each of some sources to each leaf."""
+    if len(sources) == 1:
+        return {leaf: routes.hops(sources[0], leaf) for leaf in members_of(leaves)}
+    return {leaf: sum([routes.hops(s, leaf) for s in sources]) for leaf in members_of(leaves)}
+
+
+def _tunnel_links(routes: Routes, sources: tuple[int, ...], leaves: int) -> int:
+    return sum(tunnel_links_by_leaf(routes, sources, leaves).values())
+
+
+def _on_first_paths(routes: Routes, build: Builder, root: int, leaves: int) -> Shape:
+    return build(routes, root, leaves, routes.tree(root, leaves))
+
+
+def _bypassing_on_first_paths(
+    routes: Routes, build: Builder, root: int, leaves: int, full: tuple[int, ...], from_source: bool
+) -> Shape:
+    shape = routes.cached(_on_first_paths, 0)(build, root, leaves)
+    return bypassing(routes, shape, full, from_source)

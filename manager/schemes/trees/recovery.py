@@ -189,7 +189,7 @@ class Recovery:
                 continue
             shape = model.held_shape(root, leaves, group, entrances, entries)
             if shape and self._rules.context.bypass and shape.forks.keys() - entries.keys():
-                shape = model.bypassing(shape, [r for r in shape.forks if r not in entries])
+                shape = model.bypassing(shape, tuple(r for r in shape.forks if r not in entries))
             if shape and model.permits(shape) and entries_of(shape, label) == entries:
                 return shape
         return None
