@@ -3,12 +3,18 @@
 from array import array
 from collections.abc import Mapping
 from functools import cached_property
+from heapq import heappop, heappush
 from math import inf
+from typing import TYPE_CHECKING
 
 import numpy as np
-import scipy  # its parts load on first use, so a lab's clients do not wait for them
 from numpy.typing import NDArray
 
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+_MOST_WORK_WITHOUT_SCIPY = 400_000
+"""Routers times arcs. Below this, solving every router takes less time than importing SciPy."""
 _CACHED_CELLS = 20_000_000
 _LEAST_ROUTERS_FOR_BFS = 200
 _MOST_BFS_LEVELS = 100
@@ -25,27 +31,57 @@ class Distances:
         self._only_cost = min(distinct) if len(distinct) == 1 else None
 
     @cached_property
-    def matrix(self) -> "scipy.sparse.csr_array":
+    def _matrix(self) -> "csr_array":
+        from scipy.sparse import csr_array
+
         tails, heads = np.array(list(self._costs), dtype=np.int32).reshape(-1, 2).T
         weights = np.array(list(self._costs.values()), dtype=np.float64)
-        return scipy.sparse.csr_array((weights, (tails, heads)), shape=(self._size, self._size))
+        return csr_array((weights, (tails, heads)), shape=(self._size, self._size))
+
+    @cached_property
+    def _arcs_from(self) -> list[list[tuple[int, int]]]:
+        arcs: list[list[tuple[int, int]]] = [[] for _ in range(self._size)]
+        for (tail, head), cost in self._costs.items():
+            arcs[tail].append((head, cost))
+        return arcs
 
     def of(self, router: int) -> "array[float]":
         distances = self.solved.get(router)
         if distances is None:
             if len(self.solved) * self._size > _CACHED_CELLS:
                 del self.solved[next(iter(self.solved))]
-            found = self._by_levels(router)
-            if found is None:
-                found = scipy.sparse.csgraph.dijkstra(self.matrix, indices=router)
-            distances = self.solved[router] = array("d", found.tobytes())
+            small = self._size * len(self._costs) <= _MOST_WORK_WITHOUT_SCIPY
+            distances = self._in_python(router) if small else self._with_scipy(router)
+            self.solved[router] = distances
         return distances
+
+    def _in_python(self, start: int) -> "array[float]":
+        """Dijkstra's algorithm."""
+        distances, heap, arcs_from = [inf] * self._size, [(0, start)], self._arcs_from
+        distances[start] = 0
+        while heap:
+            distance, router = heappop(heap)
+            for head, cost in arcs_from[router] if distance == distances[router] else ():
+                if distance + cost < distances[head]:
+                    distances[head] = distance + cost
+                    heappush(heap, (distance + cost, head))
+        return array("d", distances)
+
+    def _with_scipy(self, router: int) -> "array[float]":
+        from scipy.sparse.csgraph import dijkstra
+
+        found = self._by_levels(router)
+        if found is None:
+            found = dijkstra(self._matrix, indices=router)
+        return array("d", found.tobytes())
 
     def _by_levels(self, router: int) -> NDArray[np.float64] | None:
         """Where all links cost the same, a breadth-first search is five times as fast."""
+        from scipy.sparse.csgraph import breadth_first_order
+
         if self._only_cost is None or self._size < _LEAST_ROUTERS_FOR_BFS:
             return None
-        order, parents = scipy.sparse.csgraph.breadth_first_order(self.matrix, router)
+        order, parents = breadth_first_order(self._matrix, router)
         # Each level of the order consists of the children of the level before it.
         children = np.bincount(parents[order[1:]], minlength=self._size)
         distances = np.full(self._size, inf)

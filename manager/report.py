@@ -3,22 +3,20 @@
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
-from functools import lru_cache
 from itertools import chain, islice
 from operator import attrgetter
-from typing import Any, NamedTuple
+from typing import Any
 
 from pydantic import BaseModel
 
 from manager.controller import Controller
-from manager.loads import LinkTraffic, RateSum, directions
+from manager.loads import LinkTraffic, RateSum
 from manager.state import Placement, ingress_of
 from manager.walk import Walker
 from routerd.data.packet import BIER_HEADER
 from routerd.tables import Branch, Branches, Entry, Tables
-from topologies.groups import DEFAULT_RATE, routers_in
+from topologies.groups import DEFAULT_RATE
 
-_CACHED_WALKS = 50_000
 _WALKS_PER_STEP = 20
 _COUNTED_PER_WALK = 100
 """Counting so many entries or groups takes about as long as following one group's packet."""
@@ -89,15 +87,8 @@ def transit_entries(
     return sum([not entry.deliver and (router, label) not in entered for label, entry in rows])
 
 
-class _Alike(NamedTuple):
-    """Groups that differ in nothing but their address. Large workloads have many."""
-
-    sources: tuple[int, ...]
-    members: int
-    rate: float | None
-    ingress: list[Branches]
-    """For each source."""
-    groups: int
+_Alike = tuple[tuple[int, ...], int, float | None, Mapping[int, Branches], int]
+"""The sources, members, rate and ingress of groups that differ only in address, and their count."""
 
 
 @dataclass
@@ -208,14 +199,15 @@ class Snapshot:
     def _alike(self) -> Iterator[_Alike]:
         if self._ingress is not None:
             for address, sources, members, rate in self._groups:
-                held = [self._ingress[source].get(address) for source in sources]
-                yield _Alike(sources, members, rate, [i.branches if i else () for i in held], 1)
+                held = {source: self._ingress[source].get(address) for source in sources}
+                yield sources, members, rate, {s: i.branches if i else () for s, i in held.items()}, 1
             return
-        for (group, placement), count in self._placed_alike.items():
-            sources, members, rate = group
-            reachable = self.routes.reachable
-            ingress = [ingress_of(placement, s, members & reachable[s]) for s in sources]
-            yield _Alike(sources, members, rate, ingress, count)
+        reachable = self.routes.reachable
+        for ((sources, members, rate), placement), count in self._placed_alike.items():
+            ingress = placement.ingress if placement else {}
+            if len(sources) != 1 or sources[0] not in ingress:
+                ingress = {s: ingress_of(placement, s, members & reachable[s]) for s in sources}
+            yield sources, members, rate, ingress, count
 
     def _finished(self) -> _Totals:
         while self.walk_some():
@@ -232,25 +224,16 @@ class Snapshot:
                 yield
 
     def _walk_groups(self) -> Iterator[None]:
-        topology, totals = self.routes.topology, self._totals
-        walker = Walker(self.routes, self.labels, self._bitstring_length)
-        core = [router.role != "attached" for router in topology.routers]
-        into_core = {link for link, (_, end) in enumerate(directions(topology)) if core[end]}
-        follow = lru_cache(_CACHED_WALKS)(walker.follow)
-
+        totals, walker = self._totals, Walker(self.routes, self.labels, self._bitstring_length)
         for sources, members, rate, ingress, count in self._alike():
             weight = count * (rate or self._rate)
             unserved = extra = 0
-            for source, branches in zip(sources, ingress, strict=True):
-                receivers = members & ~(1 << source)
-                crossed, deliveries = follow(source, branches)
-                native = walker.native_tree(source, routers_in(receivers))
-                missed = receivers
-                for cost, routers in deliveries:
-                    totals.path_cost += count * cost * (missed & routers).bit_count()
-                    missed &= ~routers
-                if native:
-                    totals.native_core_entries += count * (len(native & into_core) + core[source])
+            for source in sources:
+                receivers, branches = members & ~(1 << source), ingress[source]
+                crossed, path_cost, missed = walker.follow(source, branches, receivers)
+                native, native_entries = walker.native_tree(source, receivers)
+                totals.path_cost += count * path_cost
+                totals.native_core_entries += count * native_entries
                 totals.rates.add(crossed, weight)
                 totals.native_rates.add(native, weight)
                 totals.crossings += weight * len(crossed)

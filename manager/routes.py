@@ -18,17 +18,18 @@ from math import inf
 from typing import NamedTuple, TypeVar, cast
 
 import numpy as np
-import scipy  # its parts load on first use, so a lab's clients do not wait for them
 from numpy.typing import NDArray
 
 from manager.distances import Distances
+from manager.pair_cache import PairCache
 from topologies.groups import mask_of, routers_in
 from topologies.model import Topology
+from topologies.transforms import connected_parts
 
 _COST_UNITS = 1_000_000
 """Costs are whole millionths, so that equal-cost paths compare as equal."""
 _CACHED_CELLS = 50_000_000
-_CACHED_ROUTES = 100_000
+_CACHED_ROUTES = 300_000
 _ROUTERS_PER_ASK = 200
 """A target is popular once it has been asked for once for each so many routers."""
 _NO_HOP = 0xFFFF
@@ -42,7 +43,8 @@ members_of = lru_cache(4096)(routers_in)
 class _Route(NamedTuple):
     parents: dict[int, int]
     """Each router but the first → the one before it."""
-    routers: int
+    senders: int
+    """The mask of each router but the last."""
 
 
 class Routes:
@@ -75,14 +77,18 @@ class Routes:
         reversed_costs = {(b, a): cost for (a, b), cost in self._costs.items()}
         self._to = Distances(size, reversed_costs)
         self._from = self._to if reversed_costs == self._costs else Distances(size, self._costs)
-        count, labels = scipy.sparse.csgraph.connected_components(self._to.matrix, directed=False)
-        masks = [mask_of(np.flatnonzero(labels == part).tolist()) for part in range(count)]
-        self.reachable: list[int] = [masks[part] for part in labels]
+        self.reachable = [0] * size
         """For each router, the mask of those that it can reach, itself included."""
+        for part in connected_parts(self.neighbours):
+            mask = mask_of(part)
+            for router in part:
+                self.reachable[router] = mask
         self._solved: dict[int, tuple[array[int], array[float]]] = {}
         self._asked: Counter[int] = Counter()
         self._paths_through: defaultdict[int, list[list[int]]] = defaultdict(list)
-        self._route = lru_cache(_CACHED_ROUTES)(self._trace)
+        self._routes = PairCache(self._trace, _CACHED_ROUTES)
+        self.hops_from = PairCache(self._count_hops, _CACHED_ROUTES)
+        """`hops`, for a loop over the targets of one source."""
         self.hops = lru_cache(_CACHED_ROUTES)(self._count_hops)
         """How many links the route from one router to another crosses; 0 if there is none."""
         self.by_distance = lru_cache(1024)(self._sort_by_distance)
@@ -170,15 +176,20 @@ class Routes:
         A parent comes before its children, and the root has no item: there is one item per link.
         """
         parents: dict[int, int] = {}
+        routes = self._routes[root]
         for leaf in members_of(leaves):
-            parents.update(self._route(root, leaf).parents)
+            parents.update(routes[leaf].parents)
         return parents
 
     def span(self, root: int, leaves: int) -> int:
         """The mask of the routers on `tree(root, leaves)`, the root included."""
-        routers = 1 << root
+        return self.senders(root, leaves) | leaves & self.reachable[root] | 1 << root
+
+    def senders(self, root: int, leaves: int) -> int:
+        """The mask of the routers that have a child on `tree(root, leaves)`."""
+        routers, routes = 0, self._routes[root]
         for leaf in members_of(leaves):
-            routers |= self._route(root, leaf).routers
+            routers |= routes[leaf].senders
         return routers
 
     def central(
@@ -245,10 +256,10 @@ class Routes:
 
     def _trace(self, source: int, target: int) -> _Route:
         path = self.path(source, target)
-        return _Route(dict(zip(path[1:], path, strict=False)), mask_of(path))
+        return _Route(dict(zip(path[1:], path, strict=False)), mask_of(path[:-1]))
 
     def _count_hops(self, source: int, target: int) -> int:
-        return len(self._route(source, target).parents)
+        return len(self._routes[source][target].parents)
 
     def _sort_by_distance(self, source: int) -> "array[int]":
         order = np.argsort(np.frombuffer(self._from.of(source)), kind="stable")

@@ -79,6 +79,11 @@ def components(topology: Topology) -> list[list[int]]:
     for link in topology.links:
         neighbours[link.a].append(link.b)
         neighbours[link.b].append(link.a)
+    return connected_parts(neighbours)
+
+
+def connected_parts(neighbours: list[list[int]]) -> list[list[int]]:
+    """`components`, from each router's neighbours."""
     seen: set[int] = set()
     parts = []
     for start in range(len(neighbours)):

@@ -94,6 +94,7 @@ def _aggcast(
 def _prepare_process() -> None:
     gc.set_threshold(20_000, 5, 5)  # or collections take a tenth of the time of the imports
     atexit.register(gc.freeze)  # and as much again at the exit
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # our matrices are small, and threads spin
     logging.basicConfig(format="note: %(message)s")
     if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
         sys.stdout.reconfigure(errors="backslashreplace")  # a locale may lack a name's letters

@@ -10,8 +10,6 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import shortest_path
 
 from topologies.model import Router, Topology
 
@@ -89,6 +87,9 @@ def _projected(routers: Sequence[Router]) -> Points:
 
 
 def _hop_counts(count: int, links: list[tuple[int, int]]) -> NDArray[np.float64]:
+    from scipy.sparse import csr_array  # slow to import, and most labs never draw their map
+    from scipy.sparse.csgraph import shortest_path
+
     ends = np.array(links, dtype=np.int32).reshape(-1, 2).T
     graph = csr_array((np.ones(len(links)), (ends[0], ends[1])), shape=(count, count))
     hops: NDArray[np.float64] = shortest_path(graph, directed=False, unweighted=True)

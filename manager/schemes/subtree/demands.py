@@ -1,11 +1,12 @@
 """Demands: groups with the same sources and members are served alike, and weighed as one."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 
 from manager.paths import HashedPaths
 from manager.reservations import Reservations
-from manager.routes import Routes
+from manager.routes import Routes, members_of
 from manager.schemes.base import Context
 from manager.schemes.subtree.entries import Cover, Entries, branches
 from manager.schemes.subtree.exact import BranchPoint, exact_tree, links_of
@@ -28,8 +29,8 @@ class Demand:
     """Those on which its covers are known to be right."""
     covers: list[Cover] = field(default_factory=list)
     """One for each source."""
-    full: int | None = None
-    """A router that had no room for its exact trees, when they were last tried."""
+    full: Sequence[int] = ()
+    """Routers that had no room. Its exact trees are not worth a try until one of them has."""
     placement: Placement = _UNPLACED
     rate: int = 0
     """Of all its groups, in whole bits per second so that sums do not depend on their order."""
@@ -108,18 +109,32 @@ class Demands:
         request = TreeRequest(sources, members, None, Group(0, sources, members))
         return [exact_tree(self._hashed.tree(s, members, request), s, members) for s in sources]
 
-    def open(self, group: Group, trees: list[BranchPoint]) -> Demand:
-        demand = Demand(group.sources, group.members, sum([t.cost for t in trees]), self.routes)
+    def open_with_tunnels(self, group: Group) -> Demand | None:
+        """Serve a new demand by tunnels, if no router where its tree could branch has room."""
+        source, routes = group.sources[0], self.routes
+        if self._hashed or len(group.sources) > 1:
+            return None
+        senders = routes.senders(source, group.members)
+        on_the_way = members_of(senders ^ 1 << source)
+        if max(map(self._entries.state.room, on_the_way), default=1) >= 1:
+            return None
+        demand = self.open(group, (senders | group.members).bit_count() - 1)
+        demand.full = on_the_way
+        self.serve(demand, [()])
+        return demand
+
+    def open(self, group: Group, exact_cost: int) -> Demand:
+        demand = Demand(group.sources, group.members, exact_cost, self.routes)
         self.by_key[group.sources, group.members] = demand
         self.opened += 1
         return demand
 
     def hold(self, demand: Demand) -> None:
-        for cover in demand.covers:
+        for cover in filter(None, demand.covers):
             self._entries.hold(demand, cover)
 
     def release(self, demand: Demand) -> None:
-        for cover in demand.covers:
+        for cover in filter(None, demand.covers):
             self._entries.release(demand, cover)
 
     def serve(self, demand: Demand, covers: list[Cover]) -> None:
@@ -127,13 +142,14 @@ class Demands:
         self.release(demand)
         demand.covers = covers
         self.hold(demand)
-        self.reweigh(demand, 0)
+        if self._loads:
+            self._reserve(self._loads, demand, demand.rate)
         old, demand.placement = demand.placement, _placement(demand, self.weighs_links)
         if demand.placement.degraded:
             self.degraded[demand] = None
         else:
             self.degraded.pop(demand, None)
-        same = (old.ingress, old.why) == (demand.placement.ingress, demand.placement.why)
+        same = old.why == demand.placement.why and old.ingress == demand.placement.ingress
         for address in () if same else demand.addresses:
             self._entries.state.assign(address, demand.placement)
 
@@ -144,15 +160,16 @@ def on_new_entries(placement: Placement) -> Placement:
 
 
 def _placement(demand: Demand, weighs_links: bool) -> Placement:
-    members, hops, ingress = demand.members, demand.routes.hops, {}
+    members, ingress = demand.members, {}
     cost = used = copies = surplus = 0
     for source, cover in zip(demand.sources, demand.covers, strict=True):
-        ingress[source] = branches(source, members, cover)
-        for router, _ in ingress[source]:
-            cost += hops(source, router)
+        hops = demand.routes.hops_from[source]
+        ingress[source] = sent = branches(source, members, cover)
+        for router, _ in sent:
+            cost += hops[router]
         for entry in cover:
             cost, surplus = cost + entry.cost, surplus + (entry.egresses & ~members).bit_count()
-        used, copies = used + len(cover), copies + len(ingress[source])
+        used, copies = used + len(cover), copies + len(sent)
     match, why = _describe(used, copies - used, surplus, cost, demand.exact_cost, weighs_links)
     return Placement(ingress, (), match, why, cost > demand.exact_cost)
 

@@ -124,7 +124,7 @@ class Improver:
         while changes != self._state.entry_changes:
             changes = self._state.entry_changes
             for demand in sorted(demands.degraded, key=lambda demand: -demand.rate):
-                full = demand.full is not None and self._state.room(demand.full) < 1
+                full = max(map(self._state.room, demand.full), default=1) < 1
                 if demand in demands.degraded and not full:
                     self._restore(demand)
                     yield 60 * len(demand.sources)
@@ -136,18 +136,15 @@ class Improver:
     def _restore(self, demand: Demand) -> None:
         covers = list(demand.covers)
         for place, tree in enumerate(self._demands.exact_trees(demand)):
-            cover, demand.full = self._planner.along(tree)
-            if (
-                demand.full is None
-                and crossings(self._context.routes, tree.router, tree.egresses, covers[place])
-                > tree.cost
-            ):
+            cover, full = self._planner.along(tree)
+            # Another source's tree may fit before this one's.
+            demand.full = (full,) if full is not None and len(covers) == 1 else ()
+            cost = crossings(self._context.routes, tree.router, tree.egresses, covers[place])
+            if full is None and cost > tree.cost:
                 self._entries.install_planned(cover)
                 covers[place] = cover
         if covers != demand.covers:
             self._demands.serve(demand, covers)
-        if len(covers) > 1:
-            demand.full = None  # another source's tree may fit before this one's
 
     def _sweep(self) -> Steps[None]:
         while self._entries.unheld:

@@ -61,6 +61,8 @@ class Subtree(Scheme):
 
     def place(self, group: Group) -> Placement:
         demand = self._twin(group)
+        if demand is None and self._search_is_near:
+            demand = self._demands.open_with_tunnels(group)
         if demand is None:
             return self._place_first(group, self._demands.exact_trees(group))
         self._demands.enrol(demand, group)
@@ -138,6 +140,10 @@ class Subtree(Scheme):
             }
         )
 
+    @property
+    def _search_is_near(self) -> bool:
+        return self._demands.opened >= _BULK and self._improver.searches
+
     def _twin(self, group: Group) -> Demand | None:
         """The demand that has a group's sources and members, repaired if it needs to be."""
         demand = self._demands.by_key.get((group.sources, group.members))
@@ -170,7 +176,7 @@ class Subtree(Scheme):
         self._improver.doubt_adopted()
 
     def _place_first(self, group: Group, trees: list[BranchPoint]) -> Placement:
-        demand = self._demands.open(group, trees)
+        demand = self._demands.open(group, sum([tree.cost for tree in trees]))
         added = self._serve(demand, trees)
         self._demands.enrol(demand, group)
         return on_new_entries(demand.placement) if added else demand.placement
@@ -186,13 +192,11 @@ class Subtree(Scheme):
                 if full is not None and self.context.refuse:
                     # Room goes to exact trees only, so a group that cannot be refused has less.
                     cover = tuple(self._planner.survey(tree)[0])
-                elif full is not None and (
-                    self._demands.opened < _BULK or not self._improver.searches
-                ):
+                elif full is not None and not self._search_is_near:
                     cover = self._planner.cheapest(tree, cover)
                 added |= self._entries.install_planned(cover)
             covers.append(cover)
-        demand.full = full if len(trees) == 1 else None
+        demand.full = (full,) if full is not None and len(trees) == 1 else ()
         self._demands.serve(demand, covers)
         return added
 
@@ -253,7 +257,7 @@ class Subtree(Scheme):
             return None
         for entry, label in missing:
             self._entries.install(entry, label)
-        demand = self._demands.open(group, trees)
+        demand = self._demands.open(group, sum([tree.cost for tree in trees]))
         self._demands.serve(demand, covers)
         return demand
 
