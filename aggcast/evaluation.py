@@ -73,7 +73,13 @@ def quiet_report(scenario: Scenario, routes: Routes | None = None) -> Report:
     Scenarios on the same links can share their `routes`, and with them the trees worked out so far.
     """
     with collector_paused():
-        return Snapshot(settled(scenario, routes)).report()
+        controller = settled(scenario, routes)
+        report = Snapshot(controller).report()
+        # The scheme's parts refer back to it. Without those cycles its trees go at once, in a third
+        # of the time that the garbage collector would take.
+        vars(controller.scheme).clear()
+        del controller
+    return report
 
 
 def final_groups(workload: Workload) -> list[Group]:

@@ -199,7 +199,7 @@ class State:
         self.changed_groups.add(address)
         self.unrepaired.discard(address)
         self.ingress_changes += len(placement.ingress)
-        if old is not None:
+        if old is not None and old.trees:
             self._leave(address, [tree for tree in old.trees if tree not in placement.trees])
 
     def unassign(self, address: int) -> Placement:
@@ -265,10 +265,10 @@ def entries_of(shape: Shape, label: int) -> dict[int, Entry]:
 
 def entrances_of(shape: Shape, source: int, routes: Routes) -> tuple[int, ...]:
     """The routers to which a source sends a copy. There is one, unless it is bypassed."""
-    if shape.bidir and source in shape.forks:
-        return (source,)
-    if shape.bidir:
-        return (next(filter(shape.forks.__contains__, routes.by_distance(source))),)
+    forks = shape.forks
+    for router in routes.by_distance(source) if shape.bidir else ():
+        if router in forks:
+            return (router,)
     if shape.bypassed:
-        return tuple(r for r in shape.entrances if r != source or r in shape.forks)
+        return tuple(r for r in shape.entrances if r != source or r in forks)
     return (shape.root if shape.entrance is None else shape.entrance,)

@@ -41,8 +41,8 @@ class CapacitySearch:
     def nearest(self) -> int:
         return min(sorted(self.reports), key=self.shortfall)
 
-    def from_zero(self) -> int | None:
-        """Try 0, 1, 2, 4 and so on, and return the first that is enough.
+    def from_zero(self, step: int = 2) -> int | None:
+        """Try 0, 1, and then `step` times as much each time. Return the first that is enough.
 
         More room does not always mean less traffic, so this finds what a search from above misses.
         """
@@ -50,7 +50,7 @@ class CapacitySearch:
         while not self.is_enough(capacity):
             if self._is_hopeless(capacity):
                 return None
-            capacity = min(2 * capacity or 1, UNBOUNDED)
+            capacity = min(step * capacity or 1, UNBOUNDED)
         return capacity
 
     def estimate(self) -> int:

@@ -86,6 +86,8 @@ class Tuner:
         self._sampled = (
             cache(lambda variant: self._search(variant, sample)) if sample else self.whole
         )
+        self._step = 4 if sample else 2
+        """A sample only says where to start, so it is searched in longer steps."""
         self._tight: int | None = None
         """A capacity that is only just enough for the sample. Variants are compared at it."""
         self._poor_trees: set[str] = set()
@@ -110,7 +112,11 @@ class Tuner:
     def _best_on_sample(self, variant: Variant) -> Variant:
         """A sample says nothing about a budget for the links, which it loads far less."""
         sampled = self._sampled(variant)
-        if not self._sample or isfinite(self._budget.utilisation) or not sampled.from_zero():
+        if (
+            not self._sample
+            or isfinite(self._budget.utilisation)
+            or not sampled.from_zero(self._step)
+        ):
             return variant
         self._tight = tight = sampled.estimate()
         while True:
@@ -138,7 +144,7 @@ class Tuner:
     def _size(self, variant: Variant) -> Leader:
         sampled, whole = self._sampled(variant), self.whole(variant)
         enough = self._tight if self._tight and sampled.is_enough(self._tight) else None
-        if (enough := enough or sampled.from_zero()) is not None:
+        if (enough := enough or sampled.from_zero(self._step)) is not None:
             start, report = sampled.estimate(), sampled.report(enough)
             if self._sample and _state_grows_with_groups(report):
                 start = round(start / self._sample.share)

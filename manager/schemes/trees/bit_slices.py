@@ -4,7 +4,7 @@ Every item has a slot, and every router has an int with one bit per slot. One `&
 tests a router against all items at once.
 """
 
-from collections.abc import Callable, Hashable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from operator import itemgetter
 from typing import Generic, TypeVar
 
@@ -80,12 +80,11 @@ class BitSlices(Generic[Item]):
                 break
         return paid
 
-    def first_avoiding(self, avoided: Callable[[int], bool]) -> Item | None:
-        """An item with none of the routers for which `avoided` holds."""
+    def first_avoiding(self, avoided: Callable[[Iterable[int]], Iterable[int]]) -> Item | None:
+        """An item with none of the routers that `avoided` picks from all that there are."""
         slots = self._all
-        for router, present in self._having.items():
-            if avoided(router):
-                slots &= ~present
+        for router in avoided(self._having):
+            slots &= ~self._having[router]
         return self._held[(slots & -slots).bit_length() - 1][0] if slots else None
 
     def _items(self, slots: int) -> Iterator[Item]:

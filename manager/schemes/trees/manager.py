@@ -32,6 +32,7 @@ if TYPE_CHECKING:
 _RESTORED_PER_EVENT = 256
 _REMEMBERED = 200_000
 _REASONS_SHOWN = 3
+_UNPLACED = Placement({})
 
 
 class Match(NamedTuple):
@@ -202,7 +203,7 @@ class TreeManager:
         """Place up to `most` degraded groups again, one a step, while their own trees fit."""
         waiting, state = self.waiting, self._state
         while most and len(state.trees) < self._replacement.max_trees:
-            if (wanted := waiting.tree_that_fits(state.room)) is None:
+            if (wanted := waiting.tree_that_fits(state)) is None:
                 return
             while most and (address := waiting.longest_waiting_for(wanted)) is not None:
                 most -= 1
@@ -279,7 +280,7 @@ class TreeManager:
         if context.bypass:
             shape = model.bypassing(native, state.full(native.forks))
             traffic = model.traffic(request, shape) if shape.forks else least
-            if traffic < least and not self._obstacle(shape):
+            if traffic < least and len(state.trees) < self._replacement.max_trees:
                 bypass, least = shape, traffic + 1  # an existing tree that is as good wins
         if shared := self._rules.index.least_traffic(request, least):
             return shared
@@ -292,9 +293,10 @@ class TreeManager:
     def _describe(self, fallback: Tree | None) -> str:
         if fallback is None:
             return "tunnelled"
-        names = self._rules.routes.topology.names
-        bypassed = ", ".join(names[router] for router in fallback.shape.bypassed)
-        return f"on a tree that bypasses {bypassed}" if bypassed else "on the best existing tree"
+        if not fallback.shape.bypassed:
+            return "on the best existing tree"
+        names = map(self._rules.routes.topology.names.__getitem__, fallback.shape.bypassed)
+        return f"on a tree that bypasses {', '.join(names)}"
 
     def _replace_trees(self, shape: Shape, spared: set[Tree]) -> None:
         """Give up other trees if that lets a new one fit, and queue their groups."""
@@ -307,8 +309,8 @@ class TreeManager:
         """Take a tree from its groups, which must be placed again in this event."""
         before = {address: self._state.placements[address] for address in tree.groups}
         for address, placement in before.items():
-            others = tuple(other for other in placement.trees if other is not tree)
-            self._state.assign(address, Placement({}, others))
+            others = tuple([other for other in placement.trees if other is not tree])
+            self._state.assign(address, Placement({}, others) if others else _UNPLACED)
         return before
 
     def _serve_displaced(self, address: int) -> None:

@@ -5,7 +5,7 @@ counts. Link costs only decide the routes.
 """
 
 from collections.abc import Hashable, Mapping, Sequence
-from functools import partial
+from functools import lru_cache, partial
 
 from manager.paths import paths_for
 from manager.routes import Routes, members_of
@@ -13,12 +13,13 @@ from manager.schemes.base import Context
 from manager.schemes.trees.cores import CoreOptions, Cores, backbone
 from manager.schemes.trees.shapes import Builder, bidirectional, bypassing, classic, pinned
 from manager.state import Placement, Shape, Tree, TreeRequest, entrances_of, tunnels
-from routerd.tables import Branch, Entry
+from routerd.tables import Branches, Entry
 from topologies.groups import Group
 
 _CACHED_FORKS = 250_000
 _CACHED_COSTS = 16_384
 _MATCH_BY_MISSING_AND_LEAKING = (("perfect", "leaky"), ("incomplete", "incomplete_leaky"))
+_tunnels = lru_cache(_CACHED_COSTS)(tunnels)
 
 
 class TreeModel:
@@ -162,22 +163,24 @@ class TreeModel:
     ) -> Placement:
         """Serve a group by trees with no leaf in common, and by tunnels where they do not reach."""
         by_root: dict[int, list[Tree]] = {}
-        for tree in trees if self.kind == "source" and len(group.sources) > 1 else ():
+        _, sources, members, _ = group
+        for tree in trees if len(sources) > 1 and self.kind == "source" else ():
             by_root.setdefault(tree.shape.root, []).append(tree)
         ingress = {}
         missing = leaking = 0
-        for source in group.sources:
-            receivers = group.members & ~(1 << source)
-            branches, reached = list[Branch](), 0
+        for source in sources:
+            receivers, reached = members & ~(1 << source), 0
+            branches: Branches = ()
             for tree in by_root.get(source, ()) if by_root else trees:
                 if tree.shape.leaves & receivers:
-                    branches += map(tree.branch, entrances_of(tree.shape, source, self.routes))
+                    for entrance in entrances_of(tree.shape, source, self.routes):
+                        branches += (tree.branch(entrance),)
                     reached |= tree.shape.leaves
             if beyond := receivers & ~reached:
                 missing |= beyond
-                branches.extend(tunnels(source, beyond) if tunnel else ())
-            leaking |= reached & ~group.members
-            ingress[source] = tuple(branches)
+                branches += _tunnels(source, beyond) if tunnel else ()
+            leaking |= reached & ~members
+            ingress[source] = branches
         if not match:
             match = _MATCH_BY_MISSING_AND_LEAKING[missing > 0][leaking > 0] if trees else "tunnels"
         return Placement(ingress, tuple(trees), match, why, degraded)

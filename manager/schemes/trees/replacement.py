@@ -38,7 +38,7 @@ class Replacement:
                 continue
             if not full:
                 return [tree]
-            if not short.isdisjoint(tree.shape.forks):
+            if not tree.shape.forks.keys().isdisjoint(short):
                 chosen.append(tree)
                 short.difference_update(tree.shape.forks)
                 if not short:

@@ -51,7 +51,8 @@ class TrafficMatrix:
         rows = self._rows_of(routers)
         at_least = weights.dot(self._cells.take(rows, 0))
         at_least += self._links if len(sources) == 1 else self._links * len(sources)
-        least, tied = below - 1, list[Tree]()
+        least = below - 1
+        tied: list[Tree] = []
         while at_least.item(column := int(at_least.argmin())) + tunnels <= least:
             tree, traffic = self._trees[column], int(at_least.item(column)) + tunnels
             at_least[column] = inf

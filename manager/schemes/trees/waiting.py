@@ -1,9 +1,7 @@
 """Degraded groups, filed under the trees that they could not have."""
 
-from collections.abc import Callable
-
 from manager.schemes.trees.bit_slices import BitSlices
-from manager.state import Shape
+from manager.state import Shape, State
 from topologies.groups import mask_of
 
 WantedTree = tuple[int, int, int]
@@ -34,8 +32,8 @@ class WaitingList:
                 del self._groups[wanted]
                 self._routers.remove(wanted)
 
-    def tree_that_fits(self, room: Callable[[int], float]) -> WantedTree | None:
-        return self._routers.first_avoiding(lambda router: room(router) < 1)
+    def tree_that_fits(self, state: State) -> WantedTree | None:
+        return self._routers.first_avoiding(state.full)
 
     def longest_waiting_for(self, wanted: WantedTree) -> int | None:
         return next(iter(self._groups.get(wanted, ())), None)
