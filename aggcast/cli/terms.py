@@ -43,7 +43,7 @@ LOSS_MEANINGS = {
 }
 
 DROP_REASONS = {
-    "leak": "a shared tree led the packet to a router with no member.",
+    "leak": "a shared tree delivered the packet to a router outside the group.",
     "echo": "a shared tree led the packet back to its source.",
     "cut": "the packet was sent on a cut link before the routers noticed.",
     "unreachable": "no path led to the member when the packet was sent.",

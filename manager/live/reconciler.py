@@ -101,13 +101,14 @@ class Reconciler:
     def finished(self, ticket: int, overtake: bool = False) -> bool:
         """Whether the routers have confirmed everything up to a ticket, removals included.
 
-        With `overtake`, the backlog does not count: the question is about an urgent group.
+        With `overtake`, the question is about an urgent group. The backlog does not count then, and
+        until the backlog's old entries have gone, neither do the group's own.
         """
         if self._dirty and (self._retried_ticket or self.ticket) <= ticket:
             return False
         if self.backlog and not overtake:
             return False
-        ending = [*self._draining, *self._removing]
+        ending = [] if overtake and self.is_behind else [*self._draining, *self._removing]
         rounds = [self._round, *(r for r in ending if not (overtake and r.from_backlog))]
         if any(r and (r.ticket <= ticket or (r.from_backlog and not overtake)) for r in rounds):
             return False

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from heapq import heapify, heappop, heappush
+from heapq import heapify, heappop, heappush, nlargest
 from math import inf
 from operator import attrgetter
 from random import Random
@@ -15,19 +15,23 @@ from manager.schemes.subtree.search.senders import EntryIndex, TreeSender
 
 _OVERFILL = 0.25
 """A round adds this share of a full table, and two entries more."""
-_DRAWS = 1000
+_DRAWS, _MOST_DRAWS = 2000, 3000
 _SURVEYED = 10_000
 """Proposals are compared on about this many senders, or eight for each entry. Pruning asks all."""
 _SHAKEN = 4
-"""After a round that gains nothing, so many entries are dropped at random."""
+"""After a round that gains nothing, so many entries are dropped."""
+_ASTRAY = 0.002
+"""If it leaves this share more traffic than the best round did, the search goes back to that."""
 _PATIENCE, _PROGRESS = 4, 0.0005
 """The search ends when so many rounds, or a tenth of those allowed, save less than this share."""
-_LEAST_WORK = 50_000
+_LEAST_WORK = 80_000
 """Senders and proposals to look at regardless: small problems have the worst local optima."""
 _WORK_PER_ROUND, _LEAST_ROUNDS = 8_000, 3
 """Large problems get fewer rounds: they may look at so many for each round that was allowed."""
 
 Covers = dict[TreeSender, tuple[TreeSender, ...]]
+_Snapshot = tuple[list[TreeSender], list[tuple[TreeSender, ...]]]
+"""The entries, and the cover of each entry and flow."""
 
 
 class Search:
@@ -55,12 +59,13 @@ class Search:
         history, work = [(yield from self._recount())], 0
         best, patience = self._snapshot(), max(_PATIENCE, rounds // 10)
         for number in range(1, rounds + 1):
+            barred: list[TreeSender] = []
             if number > 1 and history[-1] >= history[-2]:
-                # An entry that suits many flows fairly well gains nothing until others make way.
-                for entry in self._rng.sample(self.entries, min(len(self.entries), _SHAKEN)):
-                    self._drop(entry, (yield from self._covers_without(entry))[1])
-                self.entries = [entry for entry in self.entries if entry.slot >= 0]
-            proposals = yield from self._propose()
+                if history[-1] > min(history) * (1 + _ASTRAY):
+                    self._restore(best)
+                    yield from self._recount()
+                barred = yield from self._shake()
+            proposals = yield from self._propose(barred)
             yield from self._overfill(proposals)
             yield from self._cover_all()
             yield from self._prune()
@@ -73,20 +78,41 @@ class Search:
             spent = work + per_round > rounds * _WORK_PER_ROUND and number >= _LEAST_ROUNDS
             if spent or (stalled and work > _LEAST_WORK):
                 break
-        self.entries, covers = best
-        for sender, cover in zip(self.entries + self._flows, covers, strict=True):
-            sender.cover = cover
+        self._restore(best)
         exact = sum([flow.rate * links for flow, links in self._exact.items()])
         return (history[0] - min(history)) / (self._costs.unit * exact)
 
-    def _snapshot(self) -> tuple[list[TreeSender], list[tuple[TreeSender, ...]]]:
+    def _snapshot(self) -> _Snapshot:
         return self.entries[:], [sender.cover for sender in self.entries + self._flows]
 
-    def _propose(self) -> Steps[list[TreeSender]]:
+    def _restore(self, snapshot: _Snapshot) -> None:
+        entries, covers = snapshot
+        self.entries = entries[:]
+        for sender, cover in zip(entries + self._flows, covers, strict=True):
+            sender.cover = cover
+
+    def _shake(self) -> Steps[list[TreeSender]]:
+        """Drop a few entries with like egresses: a better one may need them all to make way.
+
+        Returns one of them to bar from this round, or they would often all come back.
+        """
+        some = self._rng.choice(self.entries).egresses if self.entries else 0
+
+        def likeness(entry: TreeSender) -> float:
+            common = (entry.egresses & some).bit_count() / (entry.egresses | some).bit_count()
+            return common * self._rng.random()
+
+        dropped = nlargest(_SHAKEN, self.entries, key=likeness)
+        for entry in dropped:
+            self._drop(entry, (yield from self._covers_without(entry))[1])
+        self.entries = [entry for entry in self.entries if entry.slot >= 0]
+        return dropped[:1]
+
+    def _propose(self, barred: list[TreeSender]) -> Steps[list[TreeSender]]:
         """New entries, drawn for flows by the traffic that they waste, and for entries by rate."""
         flows, entries, unit = self._flows, self.entries, self._costs.unit
         count = min(max(_DRAWS, 4 * len(entries), len(flows) // 8), 10 * len(flows))
-        count = min(count, max(3 * _DRAWS, len(flows)))
+        count = min(count, max(_MOST_DRAWS, len(flows)))
         waste = [
             flow.rate * (max(flow.cost / unit - links, 0) + 0.5) if flow.size else 0
             for flow, links in self._exact.items()
@@ -94,7 +120,7 @@ class Search:
         drawn = self._rng.choices(flows, waste, k=count)
         if more := min((count + len(entries)) // 4, 2 * len(entries)):
             drawn += self._rng.choices(entries, [entry.rate + 1 for entry in entries], k=more)
-        known = {(entry.router, entry.egresses) for entry in entries}
+        known = {(entry.router, entry.egresses) for entry in entries + barred}
         proposals = []
         for sender in drawn:
             router, egresses = key = self._proposer.draw(sender)
