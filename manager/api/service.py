@@ -10,6 +10,7 @@ from prometheus_client import Histogram
 
 from manager.api.models import LinkChange
 from manager.live.changes import ChangeBatch, GroupChange, check_count, check_size
+from manager.live.collecting import oldest_generation
 from manager.live.core import Manager
 from manager.live.errors import ManagerError
 from manager.live.fleet import LinkState, Pair, RemoteRouter, Replies, tables_from
@@ -219,12 +220,12 @@ class Service:
     async def measured_report(self) -> Report:
         await self._repaired()
         tables = await self.read_tables()
-        return await self._report(Snapshot(self.manager.controller, tables, self.traffic_rate))
+        return await self._report(self._snapshot(tables))
 
     async def link_traffic(self) -> LinkTraffic:
         """The loads that the desired state should cause."""
         await self._repaired()
-        snapshot = Snapshot(self.manager.controller, rate=self.traffic_rate)
+        snapshot = self._snapshot()
         await _walk(snapshot)
         return replace(snapshot.link_traffic(), topology=self.network())
 
@@ -256,15 +257,17 @@ class Service:
 
     async def _figure(self) -> Report:
         await self._repaired()
-        self._figures = await self._report(
-            Snapshot(self.manager.controller, rate=self.traffic_rate)
-        )
+        self._figures = await self._report(self._snapshot())
         return self._figures
 
     async def _repaired(self) -> None:
         """Figures from the middle of a repair would pass for its result."""
         manager = self.manager
         await self.until(lambda: not manager.controller.repairing or manager.errors.halted)
+
+    def _snapshot(self, tables: dict[int, Tables] | None = None) -> Snapshot:
+        with oldest_generation():
+            return Snapshot(self.manager.controller, tables, self.traffic_rate)
 
     async def _report(self, snapshot: Snapshot) -> Report:
         await _walk(snapshot)

@@ -10,9 +10,9 @@ from topologies.loading import load_topology
 from topologies.workloads import GroupModel, generate
 
 
-def test_new_groups_start_no_collection_but_more_garbage_does(monkeypatch):
+def test_only_lasting_garbage_starts_a_collection(monkeypatch):
     collections, blocks = [], 1000
-    for module, name in ((gc, "freeze"), (gc, "set_threshold"), (sys, "setswitchinterval")):
+    for module, name in ((gc, "set_threshold"), (sys, "setswitchinterval")):
         monkeypatch.setattr(module, name, lambda *arguments: None)
     topology = load_topology("nsfnet")
     controller = Controller(topology, SchemeChoice("native"))
@@ -27,7 +27,9 @@ def test_new_groups_start_no_collection_but_more_garbage_does(monkeypatch):
     grown = sys.getallocatedblocks() - before
     monkeypatch.setattr(sys, "getallocatedblocks", lambda: blocks)
     monkeypatch.setattr(gc, "collect", lambda: collections.append(blocks))
-    for now, more in ((10, grown), (20, 2 * grown)):
-        blocks += more
+    for now, times in ((10, 1), (100, 1), (110, 3), (150, 1), (180, 3), (230, 3)):
+        blocks = 1000 + times * grown
         collector.poll(now, idle=True)
+    assert not collections
+    collector.poll(240, idle=True)
     assert collections == [1000 + 3 * grown]

@@ -40,7 +40,8 @@ def test_a_later_change_does_not_wait_until_the_repairs_old_entries_have_gone(re
     manager = repairing.manager
     assert repairing.run(60, lambda: not manager.reconciler.backlog)
     batch = manager.changes.add([GroupChange(FIRST_ADDRESS, None)])
-    assert repairing.run(60, lambda: manager.confirmed(batch))
+    assert repairing.run(manager.drain_time(), lambda: manager.confirmed(batch))
+    assert FIRST_ADDRESS not in repairing.nodes[0].router.tables.ingress
     assert len(repairing.nodes[0].router.tables.labels) > GROUPS
 
 
