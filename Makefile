@@ -22,8 +22,10 @@ run-demo:
 
 install: .venv/.installed .venv/.compiled
 
-test: .venv/.installed-test .venv/.compiled
-	$(BIN)/pytest -n 2 --dist worksteal
+# Two workers run the live tests, which mostly wait, and a third runs the rest (tests/conftest.py).
+test: .venv/.installed-test
+	@$(MAKE) --silent --jobs=2 .venv/.compiled .venv/.imported
+	$(BIN)/pytest -n 3 --dist worksteal
 
 test-slow: .venv/.installed-dev .venv/.compiled
 	$(BIN)/pytest -m slow -n 2 --dist loadgroup
@@ -72,6 +74,11 @@ endef
 .venv/.installed-%: pyproject.toml | .venv/.made
 	$(call install,.[$*])
 	@touch $@ .venv/.installed .venv/.installed-test
+
+# Python compiles a module when it is first imported. Without this, every test worker would.
+.venv/.imported: .venv/.installed-test
+	@AGGCAST_PURE_PYTHON=1 $(BIN)/pytest --collect-only >/dev/null 2>&1 || true
+	@touch $@
 
 # Without a C compiler this builds nothing, and `aggcast --version` says so.
 .venv/.compiled: setup.py $(C_TYPES) $(C_TYPES:.pxd=.py) | .venv/.installed

@@ -15,6 +15,25 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 TAKING_TURNS = {"test_containers.py", "test_map.py"}
 
 
+def live_tests_on_two_workers(items, workers):
+    """Reorder the tests for `--dist worksteal`, which gives each worker an equal run of them.
+
+    Live tests mostly wait, and they take longest, so two workers begin with them. The others run
+    the remaining tests in the time that this leaves, and take work from the ends of those two runs.
+    """
+    live = [item for item in items if item.get_closest_marker("live")]
+    others = [item for item in items if not item.get_closest_marker("live")]
+    half = len(live) // 2
+    filling = max(len(items) // workers - half, 0)
+    return live[:half] + others[:filling] + live[half:] + others[filling:]
+
+
+@pytest.hookimpl(trylast=True, specname="pytest_collection_modifyitems")
+def pytest_collection_order(config, items):
+    if (workers := getattr(config, "workerinput", {}).get("workercount", 1)) > 2:
+        items[:] = live_tests_on_two_workers(items, workers)
+
+
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     """Slow tests get more time, and those of a file go to one worker, to share their fixtures."""

@@ -68,13 +68,16 @@ BUGS = {
     "a leave cancels its loss": (Expectations, "_end", lambda *_: None, "hidden loss"),
     "a late joiner is owed all": (Expectations, "follow", lambda *_: None, "false loss"),
 }
+FIRST_SEED = {"a restarted router gets nothing": 82}
+"""Where to start looking for a bug whose complaint is rare. Every seed is still tried."""
 
 
 @pytest.mark.parametrize("bug", BUGS)
 def test_a_planted_bug_is_caught_and_the_seed_is_told(bug, monkeypatch):
     owner, name, replacement, complaint = BUGS[bug]
     monkeypatch.setattr(owner, name, replacement)
-    for seed in range(THOROUGH):
+    first = FIRST_SEED.get(bug, 0)
+    for seed in [*range(first, THOROUGH), *range(first)]:
         try:
             play(seed, CUTS if owner is Expectations else None)
         except AssertionError as error:
