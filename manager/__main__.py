@@ -1,9 +1,14 @@
 """`aggcast-manager`."""
 
 import argparse
+import atexit
+import gc
 import sys
 from collections.abc import Sequence
 from pathlib import Path
+
+if __name__ == "__main__":
+    gc.disable()  # collections would take a tenth of the time of the imports
 
 from manager.daemon import ManagerOptions, serve
 from manager.schemes import SchemeChoice, parse_settings
@@ -71,4 +76,7 @@ def main(argv: Sequence[str] | None = None) -> None:
 
 
 if __name__ == "__main__":
+    gc.freeze()
+    gc.enable()
+    atexit.register(gc.freeze)  # and as much again at the exit
     main()

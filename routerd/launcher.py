@@ -10,6 +10,9 @@ import os
 import sys
 from contextlib import suppress
 
+if __name__ == "__main__":
+    gc.disable()  # collections would take a tenth of the time of the imports
+
 from routerd.__main__ import main
 
 
@@ -30,8 +33,10 @@ def _become_router(arguments: list[str], log: str) -> None:
 if __name__ == "__main__":
     routers = json.load(sys.stdin)
     gc.freeze()  # the children share the imported modules' pages for as long as none is written
+    gc.enable()
     for router in routers:
         if pid := os.fork():
             print(pid, flush=True)
         else:
             _become_router(router["arguments"], router["log"])
+    os._exit(0)

@@ -16,8 +16,12 @@ from aggcast.lab.errors import LabError
 from aggcast.lab.folder import Folder, Process, Record
 
 _GRACE_SECONDS = 3.0
-_LEAN_START = {"OPENBLAS_NUM_THREADS": "1", "SSL_CERT_FILE": os.devnull}
-"""Daemons multiply no large matrices and speak no TLS, yet imports would prepare for both."""
+_LEAN_START = {
+    "OPENBLAS_NUM_THREADS": "1",
+    "PYDANTIC_DISABLE_PLUGINS": "true",
+    "SSL_CERT_FILE": os.devnull,
+}
+"""Imports would prepare for large matrices, Pydantic's plug-ins and TLS. Daemons use none."""
 
 Launch = Mapping[str, Sequence[str]]
 """Router → further flags for `aggcast-routerd`."""

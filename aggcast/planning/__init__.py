@@ -108,10 +108,10 @@ def _size(
     report = search.report(search.nearest() if capacity is None else capacity)
     # The search's own trials draw the curve from the smallest of them on.
     smallest = min(filter(None, (report.max_entries, *search.reports)), default=0)
-    extra = 0
+    extra = min(_CURVE_STEP, smallest // _CURVE_STEP)
     while curves and extra < smallest / 2:
         search.report(extra)
-        extra = _CURVE_STEP * extra or _CURVE_STEP
+        extra = _CURVE_STEP * extra or 1
     trials = {
         tried if tried < UNBOUNDED else seen.max_entries: seen
         for tried, seen in sorted(search.reports.items(), reverse=True)

@@ -118,6 +118,8 @@ class Tuner:
             or not sampled.from_zero(self._step)
         ):
             return variant
+        if len(self._near(variant)) == 1:
+            return variant
         self._tight = tight = sampled.estimate()
         while True:
             near = self._near(variant)

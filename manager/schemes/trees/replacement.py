@@ -34,11 +34,9 @@ class Replacement:
         """
         chosen, short = [], set(full)
         for tree in self.order():
-            if len(tree.groups) > self._max_moves or tree in spared:
+            if full and tree.shape.forks.keys().isdisjoint(short):
                 continue
-            if not full:
-                return [tree]
-            if not tree.shape.forks.keys().isdisjoint(short):
+            if len(tree.groups) <= self._max_moves and tree not in spared:
                 chosen.append(tree)
                 short.difference_update(tree.shape.forks)
                 if not short:
