@@ -1,5 +1,6 @@
 """What the whole suite shares."""
 
+import gc
 import os
 
 import pytest
@@ -10,6 +11,9 @@ settings.load_profile("seeded")
 
 # A lab is many processes on few cores, and none of them multiplies large matrices.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+# With Python's thresholds, the garbage collector would keep going through all that is imported.
+gc.set_threshold(50_000, 10, 10)
 
 # Chromium drops its requests whenever an interface comes or goes, as those of containers do.
 TAKING_TURNS = {"test_containers.py", "test_map.py"}
