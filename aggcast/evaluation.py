@@ -75,8 +75,8 @@ def quiet_report(scenario: Scenario, routes: Routes | None = None) -> Report:
     with collector_paused():
         controller = settled(scenario, routes)
         report = Snapshot(controller).report()
-        # The scheme's parts refer back to it. Without those cycles its trees go at once, in a third
-        # of the time that the garbage collector would take.
+        # The scheme's parts refer back to it. Without those cycles its trees go at once, which is
+        # much quicker than leaving them to the garbage collector.
         vars(controller.scheme).clear()
         del controller
     return report

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 if __name__ == "__main__":
-    gc.disable()  # collections would take a tenth of the time of the imports
+    gc.disable()  # imports make many objects, but little garbage
 
 from manager.daemon import ManagerOptions, serve
 from manager.schemes import SchemeChoice, parse_settings
@@ -78,5 +78,5 @@ def main(argv: Sequence[str] | None = None) -> None:
 if __name__ == "__main__":
     gc.freeze()
     gc.enable()
-    atexit.register(gc.freeze)  # and as much again at the exit
+    atexit.register(gc.freeze)  # or Python would go through every object once more at the exit
     main()

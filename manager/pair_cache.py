@@ -1,7 +1,7 @@
 """Answers about pairs of routers, kept as `cache[source][target]`.
 
 Most loops ask about many targets of one source. With the source's row in hand, each answer costs
-one lookup in a small dictionary, which is a third of what `lru_cache` takes.
+one lookup in a small dictionary, with no key to build as for `lru_cache`.
 """
 
 from collections.abc import Callable

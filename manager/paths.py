@@ -34,6 +34,7 @@ class Paths:
     """`--paths first`: every tree follows the unicast routes, and no load is counted."""
 
     follow_routes = True
+    """Whether a root and leaves always give the same tree."""
     count_load = False
 
     def tree(self, root: int, leaves: int, request: TreeRequest) -> Parents | None:

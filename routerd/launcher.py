@@ -11,7 +11,7 @@ import sys
 from contextlib import suppress
 
 if __name__ == "__main__":
-    gc.disable()  # collections would take a tenth of the time of the imports
+    gc.disable()  # imports make many objects, but little garbage
 
 from routerd.__main__ import main
 
@@ -39,4 +39,4 @@ if __name__ == "__main__":
             print(pid, flush=True)
         else:
             _become_router(router["arguments"], router["log"])
-    os._exit(0)
+    os._exit(0)  # the lab waits for this, and there is nothing to clean up

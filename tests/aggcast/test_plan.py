@@ -2,15 +2,18 @@
 
 import shlex
 from dataclasses import replace
+from itertools import product
 from random import Random
 
 import pytest
 
 import aggcast
 from aggcast.budget import Budget
+from aggcast.evaluation import quiet_report
 from aggcast.planning import tuning
 from aggcast.planning.search import CapacitySearch
 from aggcast.scenario import topology_of, workload_of
+from manager.routes import Routes
 from tests.aggcast.commands import aggcast as command
 from tests.aggcast.commands import aggcast_json
 
@@ -182,3 +185,11 @@ def test_a_full_hub_is_bypassed_where_that_helps():
     )
     assert best.flags == "--on-full bypass"
     assert best.capacity < tunnelling.capacity
+
+
+def test_trials_that_share_their_routes_report_what_each_would_alone():
+    routes = Routes(topology_of(SCENARIO))
+    cases = [("lra", "bidir"), ("sta", "shared"), ("am", "source"), ("mmt2", "source")]
+    for (scheme, tree), capacity in product(cases, (2, 5)):
+        trial = replace(SCENARIO, scheme=scheme, tree=tree, capacity=capacity, on_full="bypass")
+        assert quiet_report(trial, routes) == aggcast.evaluate(trial)

@@ -22,7 +22,7 @@ from topologies.groups import Group
 _MAX_SEARCHED_ROUTERS = 5000
 """The search keeps 14 bytes for each pair of routers, and so do joins."""
 _BULK = 2000
-"""After so many new demands a search is near, and joins no longer look for leaky covers."""
+"""After so many new demands a search is near, so a join without room simply takes tunnels."""
 
 
 class SubtreeOptions(Options):

@@ -1,4 +1,8 @@
-"""Indexes that spare a scheme from looking at every tree. They hold no rule of any paper."""
+"""Indexes that spare a scheme from looking at every tree.
+
+The thresholds are the scheme's own. An index leaves out only the trees that are outside them, and
+those that cost more than another and so could not have the best score.
+"""
 
 from collections.abc import Callable, Hashable, Mapping
 from functools import lru_cache

@@ -4,8 +4,8 @@ A tree's cost is its number of links, as in Cui's experiments. That is what `tra
 counts. Link costs only decide the routes.
 """
 
-from collections.abc import Hashable, Mapping, Sequence
-from functools import lru_cache, partial
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from functools import partial
 
 from manager.paths import paths_for
 from manager.routes import Routes, members_of
@@ -16,10 +16,10 @@ from manager.state import Placement, Shape, Tree, TreeRequest, entrances_of, tun
 from routerd.tables import Branches, Entry
 from topologies.groups import Group
 
-_CACHED_FORKS = 250_000
+_CACHED_FORKS, _CACHED_BYPASSES = 250_000, 1_000_000
+"""Trees times routers."""
 _CACHED_COSTS = 16_384
 _MATCH_BY_MISSING_AND_LEAKING = (("perfect", "leaky"), ("incomplete", "incomplete_leaky"))
-_tunnels = lru_cache(_CACHED_COSTS)(tunnels)
 
 
 class TreeModel:
@@ -28,9 +28,11 @@ class TreeModel:
     def __init__(self, context: Context, build: Builder, shares_trees: bool) -> None:
         self.routes, self.kind, self.shares_trees = context.routes, context.tree, shares_trees
         self._build = bidirectional if self.kind == "bidir" else build
-        cached, most_shapes = self.routes.cached, _CACHED_FORKS // self.routes.size
-        self._first_shape = partial(cached(_on_first_paths, most_shapes), self._build)
-        self._first_bypassing = cached(_bypassing_on_first_paths, 4 * most_shapes)
+        cached = self.routes.cached
+        self._first_shape = partial(_first_shapes(self.routes), self._build)
+        self._first_bypassing = cached(
+            _bypassing_on_first_paths, _CACHED_BYPASSES // self.routes.size
+        )
         self.tunnel_links = cached(_tunnel_links, _CACHED_COSTS)
         self._span = cached(Routes.span, _CACHED_COSTS)
         every_hop = self._build in (classic, bidirectional)
@@ -178,7 +180,7 @@ class TreeModel:
                     reached |= tree.shape.leaves
             if beyond := receivers & ~reached:
                 missing |= beyond
-                branches += _tunnels(source, beyond) if tunnel else ()
+                branches += tunnels(source, beyond) if tunnel else ()
             leaking |= reached & ~members
             ingress[source] = branches
         if not match:
@@ -200,6 +202,10 @@ def _tunnel_links(routes: Routes, sources: tuple[int, ...], leaves: int) -> int:
     return sum(tunnel_links_by_leaf(routes, sources, leaves).values())
 
 
+def _first_shapes(routes: Routes) -> Callable[[Builder, int, int], Shape]:
+    return routes.cached(_on_first_paths, _CACHED_FORKS // routes.size)
+
+
 def _on_first_paths(routes: Routes, build: Builder, root: int, leaves: int) -> Shape:
     return build(routes, root, leaves, routes.tree(root, leaves))
 
@@ -207,5 +213,4 @@ def _on_first_paths(routes: Routes, build: Builder, root: int, leaves: int) -> S
 def _bypassing_on_first_paths(
     routes: Routes, build: Builder, root: int, leaves: int, full: tuple[int, ...], from_source: bool
 ) -> Shape:
-    shape = routes.cached(_on_first_paths, 0)(build, root, leaves)
-    return bypassing(routes, shape, full, from_source)
+    return bypassing(routes, _first_shapes(routes)(build, root, leaves), full, from_source)

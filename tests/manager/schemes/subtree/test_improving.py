@@ -68,6 +68,22 @@ def test_the_plain_python_search_builds_the_same_tables_as_the_compiled_one():
     assert plain.decode() == f"False {tables(settled(network('mci', 5), 80, rounds=3))}\n"
 
 
+@pytest.mark.parametrize("name", ["abilene", "leaf-spine:2x12"])
+def test_groups_that_wait_on_tunnels_for_a_search_end_up_as_well_served(name, monkeypatch):
+    topology = network(name, 4, attached=name == "abilene")
+    usual = settled(topology, 400, rounds=6)
+    monkeypatch.setattr("manager.schemes.subtree.scheme._BULK", 20)
+    controller = subtree(topology, rounds=6)
+    for group in workload(topology, 400).groups:
+        controller.put(group)
+
+    audit(controller, at_rest=True)
+    assert controller.matches["tunnels"] > usual.matches["tunnels"]
+    controller.settle()
+    audit(controller, at_rest=True)
+    assert report(controller).traffic_overhead < report(usual).traffic_overhead + 0.02
+
+
 def test_proposals_compared_on_some_of_the_flows_do_nearly_as_well(monkeypatch):
     whole = settled(network(capacity=4), 1500, rounds=6)
     monkeypatch.setattr("manager.schemes.subtree.search.rounds._SURVEYED", 200)
