@@ -16,6 +16,8 @@ from manager.schemes.subtree.search.senders import EntryIndex, TreeSender
 _OVERFILL = 0.25
 """A round adds this share of a full table, and two entries more."""
 _DRAWS, _MOST_DRAWS = 2000, 3000
+_DRAWS_PER_FLOW = 3
+"""With more, a small problem would see nearly every proposal, and each round would end alike."""
 _SURVEYED = 10_000
 """Proposals are compared on about this many senders, or eight for each entry. Pruning asks all."""
 _SHAKEN = 4
@@ -111,7 +113,7 @@ class Search:
     def _propose(self, barred: list[TreeSender]) -> Steps[list[TreeSender]]:
         """New entries, drawn for flows by the traffic that they waste, and for entries by rate."""
         flows, entries, unit = self._flows, self.entries, self._costs.unit
-        count = min(max(_DRAWS, 4 * len(entries), len(flows) // 8), 10 * len(flows))
+        count = min(max(_DRAWS, 4 * len(entries), len(flows) // 8), _DRAWS_PER_FLOW * len(flows))
         count = min(count, max(_MOST_DRAWS, len(flows)))
         waste = [
             flow.rate * (max(flow.cost / unit - links, 0) + 0.5) if flow.size else 0
