@@ -14,7 +14,7 @@ from manager.schemes.subtree.search.proposals import Proposer
 from manager.schemes.subtree.search.senders import EntryIndex, TreeSender
 
 _OVERFILL = 0.25
-"""A round adds this share of a full table, and two entries more."""
+"""A round adds this share of a full table, and two entries more, or at random fewer when stuck."""
 _DRAWS, _MOST_DRAWS = 2000, 3000
 _DRAWS_PER_FLOW = 3
 """With more, a small problem would see nearly every proposal, and each round would end alike."""
@@ -68,7 +68,7 @@ class Search:
                     yield from self._recount()
                 barred = yield from self._shake()
             proposals = yield from self._propose(barred)
-            yield from self._overfill(proposals)
+            yield from self._overfill(proposals, self._rng.randrange(3) if barred else 2)
             yield from self._cover_all()
             yield from self._prune()
             history.append((yield from self._recount()))
@@ -134,7 +134,7 @@ class Search:
             yield 30
         return proposals
 
-    def _overfill(self, proposals: list[TreeSender]) -> Steps[None]:
+    def _overfill(self, proposals: list[TreeSender], more: int) -> Steps[None]:
         """Take proposals by their gain, which falls as others are taken."""
         appraiser, senders = self._appraiser, self.entries + self._flows
         appraiser.index = self._index(proposals)
@@ -145,7 +145,9 @@ class Search:
                 appraiser.survey(sender)
                 yield 20
         held = Counter(entry.router for entry in self.entries)
-        room = [most - held[r] + _OVERFILL * held[r] + 2 for r, most in enumerate(self._capacities)]
+        room = [
+            most - held[r] + _OVERFILL * held[r] + more for r, most in enumerate(self._capacities)
+        ]
         queue = [(-entry.regret, i, entry) for i, entry in enumerate(proposals) if entry.users]
         heapify(queue)
         while queue:
