@@ -43,7 +43,7 @@ class GarbageCollector:
         self._check_at = now + _CHECK_SECONDS
         groups, tables = self._controller.groups, self._controller.state.labels
         needed = _BLOCKS_PER_GROUP * len(groups) + _BLOCKS_PER_ENTRY * sum(map(len, tables))
-        growth = sys.getallocatedblocks() / (needed + self._other_blocks)
+        growth = sys.getallocatedblocks() / max(needed + self._other_blocks, 1)
         self._grown_since = min(self._grown_since, now) if growth > _GROWTH_WHEN_IDLE else inf
         if growth > _GROWTH_WHEN_BUSY or (idle and now - self._grown_since >= _LASTING_SECONDS):
             gc.collect()
