@@ -200,13 +200,8 @@ class Snapshot:
         if self._ingress is not None:
             for address, sources, members, rate in self._groups:
                 held = {source: self._ingress[source].get(address) for source in sources}
-                yield (
-                    sources,
-                    members,
-                    rate,
-                    {s: i.branches if i else () for s, i in held.items()},
-                    1,
-                )
+                branches = {s: entry.branches if entry else () for s, entry in held.items()}
+                yield sources, members, rate, branches, 1
             return
         reachable = self.routes.reachable
         for ((sources, members, rate), placement), count in self._placed_alike.items():

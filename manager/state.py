@@ -152,6 +152,10 @@ class State:
         labels, capacities = self.labels, self.capacities
         return tuple([router for router in routers if len(labels[router]) >= capacities[router]])
 
+    def all_full(self, routers: Iterable[int]) -> bool:
+        """Whether there are some routers, and none of them has room."""
+        return max(map(self.room, routers), default=1) < 1
+
     def obstacle(self, routers: Iterable[int]) -> str:
         """Why these routers cannot each take one more entry; empty if they can."""
         labels, capacities = self.labels, self.capacities

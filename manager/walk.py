@@ -69,12 +69,14 @@ class Walker:
                     if not (entry.bidir and branch[0] == sender):
                         pending.append((target, branch, entry.direct, cost, depth + 1))
 
-    def follow(self, source: int, branches: Branches, missed: int) -> tuple[list[int], float, int]:
+    def follow(
+        self, source: int, branches: Branches, receivers: int
+    ) -> tuple[list[int], float, int]:
         """What `legs` add up to for a mask of receivers. A shared entry is walked only once.
 
         That is the links crossed, the sum of the receivers' path costs, and those that are missed.
         """
-        total = 0.0
+        total, missed = 0.0, receivers
         if self._bitstring_length:
             legs = list(self.legs(source, branches))
             for leg in legs:

@@ -116,7 +116,7 @@ class Demands:
             return None
         senders = routes.senders(source, group.members)
         on_the_way = members_of(senders ^ 1 << source)
-        if max(map(self._entries.state.room, on_the_way), default=1) >= 1:
+        if not self._entries.state.all_full(on_the_way):
             return None
         demand = self.open(group, (senders | group.members).bit_count() - 1)
         demand.full = on_the_way

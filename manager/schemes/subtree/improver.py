@@ -124,8 +124,7 @@ class Improver:
         while changes != self._state.entry_changes:
             changes = self._state.entry_changes
             for demand in sorted(demands.degraded, key=lambda demand: -demand.rate):
-                full = max(map(self._state.room, demand.full), default=1) < 1
-                if demand in demands.degraded and not full:
+                if demand in demands.degraded and not self._state.all_full(demand.full):
                     self._restore(demand)
                     yield 60 * len(demand.sources)
                     yield from self._sweep()
