@@ -67,6 +67,11 @@ class Interface:
         listed = (source for source in state.sources if state.wants(source) != state.excluding)
         return state.excluding, frozenset(listed)
 
+    def query_hosts(self) -> None:
+        """Ask the hosts now for all their groups."""
+        self.segment.query_hosts(time.monotonic())
+        self.reschedule()
+
     def deliver_unicast(self, router: int, payload: bytes) -> None:
         now = time.monotonic()
         if self.settings.unicast:

@@ -31,7 +31,7 @@ class LanSegment:
     ) -> None:
         self.port: Port | None = None
         self.membership = HostMembership(settings.igmp, edge.ledger, self._say, self._on_group)
-        self.election = Election(backbone, settings.secret, self._say, self._on_elected)
+        self.election = Election(backbone, settings.secret, self._say, self.query_hosts)
         self.on_discovery: Callable[[IpPacket, bytes, float], None] = lambda *heard: None
         """Takes each multicast packet of Neighbor Discovery, its station and the time."""
         self._edge = edge
@@ -65,6 +65,11 @@ class LanSegment:
         elif before is None or _identity(before) != _identity(port):
             self.election.start(port, now)
             self.membership.start(port, now)
+
+    def query_hosts(self, now: float) -> None:
+        """Send the start-up queries again, because hosts' reports may have gone elsewhere."""
+        if self.port:
+            self.membership.start(self.port, now)
 
     def leave(self) -> None:
         """Tell the standby and the switches that we are going."""
@@ -160,10 +165,6 @@ class LanSegment:
     def _comes_from_here(self, header: IpHeader, now: float) -> bool:
         paths = self._edge.reverse_paths
         return not self.is_elsewhere(header.source) and paths.admits(FROM_INTERFACE, header, now)
-
-    def _on_elected(self, now: float) -> None:
-        if self.port:
-            self.membership.start(self.port, now)
 
     def _on_group(self, group: int, wanted: bool) -> None:
         if wanted:

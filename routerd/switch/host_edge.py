@@ -51,7 +51,9 @@ class SwitchEdge(Edge):
         asyncio.get_running_loop().call_later(_REPORT_SECONDS, self._drop_adopted)
 
     def follow(self, interface: Interface) -> None:
+        """Hosts' reports cross the switch, so those sent while it was down are asked for again."""
         interface.watch_filters(partial(self._on_filter, interface))
+        self._installer.on_recovery = interface.query_hosts
 
     def join(self, group: int, user: User, listener: Listener | None) -> None:
         if isinstance(user, Senders):

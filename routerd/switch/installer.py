@@ -59,6 +59,8 @@ class Installer(Watcher):
         """Whether the switch is running and holds what it should."""
         self.on_refusal: Callable[[int | None, Set[int]], None] = lambda limit, labels: None
         """Is told the switch's own limit, and the labels that did not fit."""
+        self.on_recovery: Callable[[], None] = lambda: None
+        """Is called when a switch that had failed forwards again."""
         self.after_batch: Callable[[], None] = lambda: None
         self._bridge = bridge
         self._tables = tables
@@ -167,6 +169,7 @@ class Installer(Watcher):
             await self._commit()
             log.info("the switch is filled again")
             self.reachable = True
+            self.on_recovery()
             self.after_batch()
 
     async def _batch(self) -> None:

@@ -38,7 +38,11 @@ from topologies.groups import Event, Workload, parse_address
 pytestmark = [pytest.mark.live, pytest.mark.slow]
 
 CAPACITY = 4
-TIMERS = {"source_timeout": 1, "last_member_query_interval": 0.1}
+EVERY_ETHERTYPE = 3
+UNSOLICITED_REPORTS = 2
+"""After these, a Linux host says nothing more of a group until a router asks."""
+TIMERS = {"source_timeout": 1, "last_member_query_interval": 0.1, "query_interval": 3600}
+"""No periodic query comes during these tests, to hide a report that was lost."""
 SCENARIO = Scenario("abilene", scheme="subtree", capacity=CAPACITY, options={"rounds": 6})
 
 
@@ -244,6 +248,19 @@ def test_a_restarted_switch_is_filled_again(lab, stack, daemon):
     waiting(receiver)
     arrives(sender, group, receiver)
     assert [router.pid for router in lab.status().routers] == agents
+
+
+def test_a_host_that_joins_while_its_switch_is_down_is_asked_again(lab, stack):
+    group, host = "239.1.0.9", host_at(lab, "New York", stack)
+    os.kill(switch_pid(lab), signal.SIGKILL)
+    wait_until(lambda: not any(router.up for router in lab.status().routers))
+    own_frames = host.sniffer(EVERY_ETHERTYPE)
+    receiver = host.receiver(group)
+    for _ in range(UNSOLICITED_REPORTS):
+        while socket.inet_aton(group) not in own_frames.recv(1500):
+            pass
+    Lab.start(SCENARIO, name=lab.name, hosts=True, switch="ovs", igmp=TIMERS)
+    arrives(host_at(lab, "Seattle", stack).sender(), group, receiver)
 
 
 def test_source_filters_ipv6_unicast_and_the_gateway_all_cross_the_switches(lab, stack):
