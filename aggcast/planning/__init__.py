@@ -121,7 +121,7 @@ def _size(
         capacity=capacity,
         flags=shlex.join(variants.flags(variant)),
         tree=variant.tree,
-        options=dict(variant.options),
+        options=variant.options,
         on_full=variant.on_full,
         trials=[
             Trial(

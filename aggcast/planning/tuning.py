@@ -110,7 +110,11 @@ class Tuner:
         return Leader(variants.given, 0) if self.whole(variants.given).is_enough(0) else leader
 
     def _best_on_sample(self, variant: Variant) -> Variant:
-        """A sample says nothing about a budget for the links, which it loads far less."""
+        """A sample says nothing about a budget for the links, which it loads far less.
+
+        It also flatters replacement, which gives many of its few groups a tree of their own. So
+        only a trial on the whole workload turns replacement on.
+        """
         sampled = self._sampled(variant)
         if (
             not self._sample
@@ -122,7 +126,7 @@ class Tuner:
             return variant
         self._tight = tight = sampled.estimate()
         while True:
-            near = self._near(variant)
+            near = [v for v in self._near(variant) if v.replacement_off == variant.replacement_off]
             best = min(near, key=lambda other: self._sampled(other).shortfall(tight))
             self._poor_trees.update(
                 other.tree

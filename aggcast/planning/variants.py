@@ -19,8 +19,14 @@ class Variant(NamedTuple):
     """One choice of flags for a scheme."""
 
     tree: str
-    options: tuple[tuple[str, object], ...]
+    settings: tuple[tuple[str, object], ...]
     on_full: str
+    replacement_off: bool = False
+    """`lra` has this switch, which is tried with each of its settings."""
+
+    @property
+    def options(self) -> dict[str, object]:
+        return dict(self.settings) | ({"replacement": False} if self.replacement_off else {})
 
 
 def settings_to_try(scheme: str, overhead: float) -> list[Mapping[str, object]]:
@@ -35,7 +41,7 @@ def settings_to_try(scheme: str, overhead: float) -> list[Mapping[str, object]]:
         "am": [{"lth": tight}, {"lth": loose}, {"tth": 0.3}, {"lth": loose, "tth": loose}],
         "sta": [{"bth": tight}, {"bth": loose}, {"bth": looser}],
         "sts": overlaps,
-        "lra": [*overlaps, {"replacement": False}],
+        "lra": overlaps,
         "ambts": [{"c": 3}, {"bth": tight}, {"bth": loose}],
         "multipath": [{"backtrack": True}],
     }
@@ -59,7 +65,9 @@ class Variants:
             {key: value for key, value in settings.items() if value != fields[key].default}
             for settings in (settings_to_try(self.scheme, overhead) if "options" in vary else [])
         ]
-        self._options = [tuple({**change, **scenario.options}.items()) for change in changes]
+        self._settings = [tuple({**change, **scenario.options}.items()) for change in changes]
+        has_switch = self.scheme == "lra" and "replacement" not in scenario.options
+        self._replacement_off = [False, True] if "options" in vary and has_switch else []
         may_bypass = scheme.bypasses_full_routers and self.scheme not in _NEVER_TUNNEL_WHOLE_GROUPS
         may_bypass &= scenario.on_full == "tunnel"
         self._on_full = ["tunnel", "bypass"] if "on_full" in vary and may_bypass else []
@@ -70,30 +78,32 @@ class Variants:
         steps: list[dict[str, Any]] = [{"tree": tree} for tree in reversed(self._trees)]
         if self.scheme in _SHARE_LITTLE and self._on_full:
             steps.append({"on_full": "bypass"})
-        if self.scheme == "lra" and self._options:
-            steps.append({"options": self._options[-1]})  # with no replacement, trials are quicker
+        if self._replacement_off:
+            steps.append({"replacement_off": True})
         for step in steps:
             if self._is_valid(changed := variant._replace(**step)):
                 variant = changed
         return variant
 
     def near(self, variant: Variant) -> Iterator[Variant]:
-        """Those that differ from it in the kind of tree, in the settings, or in `--on-full`."""
+        """Those that differ from it in one field."""
         others = [
             *(variant._replace(tree=tree) for tree in self._trees),
-            *(variant._replace(options=chosen) for chosen in (self.given.options, *self._options)),
+            *(variant._replace(settings=each) for each in (self.given.settings, *self._settings)),
             *(variant._replace(on_full=on_full) for on_full in self._on_full),
+            *(variant._replace(replacement_off=off) for off in self._replacement_off),
         ]
         return filter(self._is_valid, dict.fromkeys(others))
 
     def scenario(self, variant: Variant) -> Scenario:
-        tree, options, on_full = variant
-        return replace(self._scenario, tree=tree, options=dict(options), on_full=on_full)
+        return replace(
+            self._scenario, tree=variant.tree, options=variant.options, on_full=variant.on_full
+        )
 
     def flags(self, variant: Variant) -> list[str]:
         """The words that choose the variant on a command line, after `--scheme`."""
         words = ["--tree", variant.tree] if variant.tree != self._default_tree else []
-        for key, value in variant.options:
+        for key, value in variant.options.items():
             text = ",".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
             words += ["--set", f"{key}={text.lower() if isinstance(value, bool) else text}"]
         return words + (["--on-full", variant.on_full] if variant.on_full != "tunnel" else [])

@@ -178,7 +178,10 @@ def _contest(scenario: Scenario) -> list[str]:
 def _best_rival(scenario: Scenario) -> tuple[str, Report]:
     groups = workload_of(scenario, topology_of(scenario)).groups
     sample = replace(scenario, workload=Workload(groups[:TUNED_ON]))
-    tuned = sorted((_tuned(replace(sample, scheme=name)) for name in RIVALS), key=itemgetter(0))
+    rivals = [replace(sample, scheme=name) for name in RIVALS if name != "lra"]
+    # Few groups flatter replacement, so `lra` enters both with it and without.
+    rivals += [replace(sample, scheme="lra", options={"replacement": on}) for on in (True, False)]
+    tuned = sorted(map(_tuned, rivals), key=itemgetter(0))
     finalists = [
         (flags, evaluate(replace(rival, workload=scenario.workload)))
         for _, flags, rival in tuned[:FINALISTS]

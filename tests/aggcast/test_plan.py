@@ -69,6 +69,27 @@ def test_a_rival_is_shown_at_its_best(monkeypatch, sampled):
             assert aggcast.evaluate(replace(smaller, **flags)).traffic_overhead > 0.1
 
 
+def test_lra_is_tried_without_replacement_under_each_of_its_thresholds(monkeypatch):
+    monkeypatch.setattr(tuning, "_FEWEST_TO_SAMPLE", 100)
+    monkeypatch.setattr(tuning, "_SMALLEST_SAMPLE", 60)
+    scenario = replace(SCENARIO, groups=300, tree="bidir", on_full="bypass")
+    (sizing,) = aggcast.plan(scenario, schemes=["lra"])
+    for overlap in ({}, {"p": 1, "gamma": 1}):
+        options = {"replacement": False, **overlap}
+        smaller = replace(scenario, scheme="lra", options=options, capacity=sizing.capacity - 1)
+        assert aggcast.evaluate(smaller).traffic_overhead > 0.1
+
+
+def test_replacement_is_turned_on_where_it_helps():
+    scenario = replace(SCENARIO, groups=100, skew=1, tree="bidir", on_full="bypass")
+    free, off = (
+        aggcast.plan(replace(scenario, options=options), schemes=["lra"])[0]
+        for options in ({}, {"replacement": False})
+    )
+    assert ("replacement" in free.options, off.options["replacement"]) == (False, False)
+    assert free.capacity < off.capacity
+
+
 def test_what_the_user_gave_is_not_varied():
     scenario = replace(SCENARIO, tree="source", options={"lth": 0.05}, on_full="reject")
     (sizing,) = aggcast.plan(scenario, schemes=["am"])
