@@ -28,9 +28,11 @@ cdef class Matcher:
     cdef inline int64_t _replaced(self, TreeSender entry) noexcept
     @cython.locals(cost=int64_t)
     cdef inline int64_t _saving(self, TreeSender sender, TreeSender entry) noexcept
-    @cython.locals(i=int, place=int, router=int, beyond=int, member=int,
+    @cython.locals(i=int, place=int, router=int, beyond=int,
         farthest=double, first_leg=double, stretch=double, routers=cython.p_int)
     cdef void _match(self, TreeSender sender)
+    @cython.locals(i=int, beyond=int, member=int)
+    cdef inline void _sort_members(self, TreeSender sender, int router, double first_leg) noexcept
     @cython.locals(i=int, place=int, blocks=cython.p_int, index=EntryIndex, row=int, block=int,
         ones=uint64_t, twos=uint64_t, fours=uint64_t, enough=uint64_t, word=uint64_t, entry=TreeSender, replaced=int64_t, approach=int)
     cdef void _match_at(self, TreeSender sender, int router, int beyond)

@@ -65,6 +65,8 @@ class Matcher:
 
     def _match(self, sender: Any) -> None:
         """Offer each entry that reaches two members or more, none of them by too long a path."""
+        if sender.is_entry and sender.size < 3:
+            return  # a child would have to reach fewer than two
         stretch, farthest = 1.0 if sender.is_entry else self._stretch, 0.0
         for i in range(sender.size):
             self._limit[i] = stretch * self._distance[sender.members[i], sender.router]
@@ -74,11 +76,18 @@ class Matcher:
             router, beyond = routers[place], 0
             first_leg = self._distance[router, sender.router]
             for i in range(sender.size if first_leg <= farthest else 0):
-                member = sender.members[i]
-                self._sorted[beyond] = self._sorted[sender.size - 1 - i + beyond] = member
-                beyond += first_leg + self._distance[member, router] <= self._limit[i]
+                beyond += first_leg + self._distance[sender.members[i], router] <= self._limit[i]
             if beyond > 1 and router != sender.router:
+                self._sort_members(sender, router, first_leg)
                 self._match_at(sender, router, beyond)
+
+    def _sort_members(self, sender: Any, router: int, first_leg: float) -> None:
+        """Put those that may be reached by way of a router before the others."""
+        beyond = 0
+        for i in range(sender.size):
+            member = sender.members[i]
+            self._sorted[beyond] = self._sorted[sender.size - 1 - i + beyond] = member
+            beyond += first_leg + self._distance[member, router] <= self._limit[i]
 
     def _match_at(self, sender: Any, router: int, beyond: int) -> None:
         """The first `beyond` of the sorted members may be reached by way of this router."""

@@ -90,10 +90,11 @@ class Proposer:
 
     def _find_between(self, sender: int, target: int) -> list[int]:
         """The routers with a table by way of which a sender may reach a target, nearest first."""
-        distance, routers = self._costs.distance, self._usable
-        by_router = distance[routers, sender] + distance[target, routers]
-        routers = routers[
-            (by_router <= self._stretch * distance[target, sender]) & (routers != sender)
-        ]
-        routers = np.roll(routers, sender + target)  # of several as near, none is always first
-        return list(routers[np.argsort(distance[routers, sender], kind="stable")].tolist())
+        distance = self._costs.distance
+        first_legs = distance[:, sender]
+        allowed = first_legs + distance[target] <= self._stretch * distance[target, sender]
+        routers: list[int] = self._usable[allowed[self._usable]].tolist()
+        if sender in routers:
+            routers.remove(sender)
+        turn = (sender + target) % (len(routers) or 1)  # of several as near, none is always first
+        return sorted(routers[-turn:] + routers[:-turn], key=first_legs.item)
