@@ -48,7 +48,7 @@ class Handlers:
         return models.Status(
             topology=self._topology.name,
             scheme=controller.choice.name,
-            groups=len(self._manager.membership.addresses()),
+            groups=self._manager.membership.count(),
             converged=self._manager.converged,
             repairing=controller.repairing and not self._manager.errors.halted,
             error=self._manager.errors.latest,

@@ -8,6 +8,7 @@ from prometheus_client.aiohttp import make_aiohttp_handler
 from prometheus_client.core import Metric
 from prometheus_client.registry import Collector
 
+from manager.api.figures import LatestFigures
 from manager.api.service import Service
 from manager.live.core import Manager
 from manager.report import Report
@@ -16,7 +17,7 @@ from routerd.metrics import control_metrics, counter, gauge
 
 
 class ManagerCollector(Collector):
-    def __init__(self, manager: Manager, report: Report) -> None:
+    def __init__(self, manager: Manager, report: Report | None) -> None:
         self._manager = manager
         self._report = report
 
@@ -26,24 +27,8 @@ class ManagerCollector(Collector):
         matches = dict.fromkeys(MATCH_KINDS, 0) | controller.matches
         routers = {router.name: float(router.up) for router in fleet.routers}
         yield gauge("groups", "Groups.", len(controller.groups))
-        yield gauge("trees", "Trees.", report.trees)
-        yield gauge(
-            "core_entries", "Label entries, not counting attached routers.", report.core_entries
-        )
-        yield gauge(
-            "native_core_entries",
-            "The core entries that one source tree per group would need.",
-            report.native_core_entries,
-        )
-        yield gauge(
-            "traffic_overhead_ratio",
-            "Link crossings over those of shortest-path trees, minus 1.",
-            report.traffic_overhead,
-        )
-        yield gauge(
-            "degraded_groups", "Groups that cost more for lack of room.", report.degraded_groups
-        )
-        yield gauge("unserved_members", "Members that miss a source.", report.unserved_members)
+        if report is not None:
+            yield from _report_gauges(report)
         yield gauge("converged", "1 if the routers hold what they should.", manager.converged)
         yield gauge("router_up", "1 if the manager hears the router.", routers, "router")
         yield counter("matches", "Placements, by kind of match.", matches, "kind")
@@ -55,10 +40,33 @@ class ManagerCollector(Collector):
         yield from control_metrics("manager", fleet.endpoint)
 
 
-def metrics_handler(service: Service) -> Callable[[web.Request], Awaitable[web.StreamResponse]]:
+def _report_gauges(report: Report) -> Iterator[Metric]:
+    yield gauge("trees", "Trees.", report.trees)
+    yield gauge(
+        "core_entries", "Label entries, not counting attached routers.", report.core_entries
+    )
+    yield gauge(
+        "native_core_entries",
+        "The core entries that one source tree per group would need.",
+        report.native_core_entries,
+    )
+    yield gauge(
+        "traffic_overhead_ratio",
+        "Link crossings over those of shortest-path trees, minus 1.",
+        report.traffic_overhead,
+    )
+    yield gauge(
+        "degraded_groups", "Groups that cost more for lack of room.", report.degraded_groups
+    )
+    yield gauge("unserved_members", "Members that miss a source.", report.unserved_members)
+
+
+def metrics_handler(
+    service: Service, figures: LatestFigures
+) -> Callable[[web.Request], Awaitable[web.StreamResponse]]:
     async def handle(request: web.Request) -> web.StreamResponse:
         registry = CollectorRegistry()
-        registry.register(ManagerCollector(service.manager, await service.figures()))
+        registry.register(ManagerCollector(service.manager, await figures.get()))
         registry.register(service.convergence)
         response: web.StreamResponse = await make_aiohttp_handler(registry)(request)
         return response

@@ -11,6 +11,7 @@ from pydantic import ValidationError
 from pydantic_core import to_json
 
 from manager.api.discovery import discovery
+from manager.api.figures import LatestFigures
 from manager.api.handlers import Handlers, NoSuchGroupError
 from manager.api.map.files import SECURITY_HEADERS, add_files
 from manager.api.map.view import MAP_ROUTES, MapView
@@ -56,12 +57,13 @@ def make_app(service: Service, handlers: Handlers, token: str) -> web.Applicatio
         return web.json_response(openapi())
 
     app = web.Application(middlewares=[guard], client_max_size=MAX_REQUEST_BYTES)
-    for owner, routes in ((handlers, ROUTES), (MapView(service, handlers), MAP_ROUTES)):
+    figures = LatestFigures(service)
+    for owner, routes in ((handlers, ROUTES), (MapView(service, handlers, figures), MAP_ROUTES)):
         for route in routes:
             app.router.add_route(route.method, route.path, partial(_call, route, owner))
     app.router.add_get("/api/openapi.json", describe)
     app.router.add_get("/targets", partial(discovery, service.manager.fleet))
-    app.router.add_get("/metrics", metrics_handler(service))
+    app.router.add_get("/metrics", metrics_handler(service, figures))
     add_files(app)
     return app
 

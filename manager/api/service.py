@@ -27,9 +27,6 @@ from topologies.model import Impairment, Topology
 MAX_WAITING_CHANGES = 1000
 _PATIENCE = 300.0
 _LINK_PATIENCE_HELLOS = 40
-_FEW_GROUPS = 1000
-"""A report on more takes so long that a request gets the one before."""
-_FIGURES_PATIENCE = 0.1
 _ENTRIES_PER_READING = 20_000
 _CONVERGENCE_BUCKETS = (0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60)
 
@@ -102,9 +99,6 @@ class Service:
         """The addresses whose rows hold a change that was refused afterwards."""
         self.after_turn: Callable[[float, bool], None] = lambda now, converged: None
         self._diverged_at: float | None = None
-        self._figures: Report | None = None
-        self._figuring: asyncio.Future[Report] | None = None
-        self._figured_version: object = None
         control.after_turn = self._after_turn
         for a, b, cut, impairment in store.setting("links") or ():
             pair = self._pair(a, b)
@@ -131,6 +125,8 @@ class Service:
                 check_size(group)
         new = {address for address, group in changes if group and address not in configured}
         check_count(len(configured) + len(new))
+        if len(changes) == 1 and not self.manager.controller.rebuilding:
+            self.manager.repair.pause(time.monotonic())
         await self._write(changes)
         batch = self.manager.changes.add(changes)
         while not await self.until(lambda: batch.ticket is not None):
@@ -155,6 +151,9 @@ class Service:
         answered = await self.until(
             lambda: manager.confirmed(awaited) or (manager.errors.halted and not manager.changes)
         )
+        if awaited.single:
+            manager.repair.resume()
+            self.control.wake()
         self.check_not_halted()
         if not answered:
             raise UnconfirmedError("the change is stored, but the routers have not confirmed it")
@@ -220,12 +219,12 @@ class Service:
     async def measured_report(self) -> Report:
         await self._repaired()
         tables = await self.read_tables()
-        return await self._report(self._snapshot(tables))
+        return await self.report_on(self.snapshot(tables))
 
     async def link_traffic(self) -> LinkTraffic:
         """The loads that the desired state should cause."""
         await self._repaired()
-        snapshot = self._snapshot()
+        snapshot = self.snapshot()
         await _walk(snapshot)
         return replace(snapshot.link_traffic(), topology=self.network())
 
@@ -235,44 +234,19 @@ class Service:
         links = (replace(k, impairment=states[k.a, k.b].impairment) for k in self.topology.links)
         return replace(self.topology, links=tuple(links))
 
-    async def figures(self) -> Report:
-        """The report on the desired state, which is cheap to ask for again and again.
+    def snapshot(self, tables: dict[int, Tables] | None = None) -> Snapshot:
+        with oldest_generation():
+            return Snapshot(self.manager.controller, tables, self.traffic_rate)
 
-        With many groups, or during a repair, it may be the one from a moment ago.
-        """
-        controller, state = self.manager.controller, self.manager.controller.state
-        changes = self.manager.reconciler.ticket, state.entry_changes, controller.rejected_joins
-        links = [link.impairment for link in self.manager.fleet.links.values()]
-        version = changes, self.traffic_rate, links, controller.routes
-        many = len(controller.groups) > _FEW_GROUPS
-        busy = controller.repairing or (many and self.manager.reconciler.is_behind)
-        idle = self._figuring is None or self._figuring.done()
-        if self._figuring is None or (idle and not busy and version != self._figured_version):
-            self._figuring = asyncio.ensure_future(self._figure())
-            self._figured_version = version
-        if many and self._figures is not None:
-            await asyncio.wait([self._figuring], timeout=_FIGURES_PATIENCE)
-            return self._figuring.result() if self._figuring.done() else self._figures
-        return await asyncio.shield(self._figuring)
-
-    async def _figure(self) -> Report:
-        await self._repaired()
-        self._figures = await self._report(self._snapshot())
-        return self._figures
+    async def report_on(self, snapshot: Snapshot) -> Report:
+        await _walk(snapshot)
+        links = replace(snapshot.link_traffic(), topology=self.network())
+        return snapshot.report().model_copy(update=links.figures())
 
     async def _repaired(self) -> None:
         """Figures from the middle of a repair would pass for its result."""
         manager = self.manager
         await self.until(lambda: not manager.controller.repairing or manager.errors.halted)
-
-    def _snapshot(self, tables: dict[int, Tables] | None = None) -> Snapshot:
-        with oldest_generation():
-            return Snapshot(self.manager.controller, tables, self.traffic_rate)
-
-    async def _report(self, snapshot: Snapshot) -> Report:
-        await _walk(snapshot)
-        links = replace(snapshot.link_traffic(), topology=self.network())
-        return snapshot.report().model_copy(update=links.figures())
 
     async def _write(self, changes: Iterable[GroupChange]) -> None:
         configured = self.manager.membership.configured

@@ -96,8 +96,16 @@ class Manager:
         working = self.changes or self._hosts or self._background.wanted or joins.busy
         if working or not self.steady or self.errors.unresolved:
             return False
-        cut = {pair for pair, link in self.fleet.links.items() if link.cut}
-        return cut <= self.down[0] and self.reconciler.finished(self.reconciler.ticket)
+        return self._cuts_noticed and self.reconciler.finished(self.reconciler.ticket)
+
+    @property
+    def recovering(self) -> bool:
+        """Whether a repair is about to begin, or the routers have yet to get all of one."""
+        return self.reconciler.is_behind or not self._cuts_noticed
+
+    @property
+    def _cuts_noticed(self) -> bool:
+        return {pair for pair, link in self.fleet.links.items() if link.cut} <= self.down[0]
 
     @property
     def deadline(self) -> float:
@@ -118,10 +126,14 @@ class Manager:
         )
 
     def confirmed(self, batch: ChangeBatch) -> bool:
-        """Whether the routers have carried out a batch of changes."""
+        """Whether the routers have carried out a batch of changes.
+
+        A single change that meets a repair is confirmed before its old entries have gone.
+        """
         if batch.ticket is None or not self.steady:
             return False
-        return self.reconciler.finished(batch.ticket, overtake=batch.single)
+        hurried = batch.single and (batch.during_repair or self.reconciler.is_behind)
+        return self.reconciler.finished(batch.ticket, overtake=batch.single, removals=not hurried)
 
     def drain_time(self) -> float:
         """How long a packet that has just left its ingress may stay in the network."""
@@ -184,6 +196,7 @@ class Manager:
         self.errors.unresolved = False
         if batch.single:
             self.reconciler.backlog.urgent.add(address)
+            batch.during_repair = self.reconciler.is_behind
         if self.expectations:
             self.expectations.follow(batch, address, old, new)
 

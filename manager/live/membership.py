@@ -29,6 +29,9 @@ class Membership:
     def addresses(self) -> list[int]:
         return list({**self.configured, **self._hosts})
 
+    def count(self) -> int:
+        return len(self.configured) + sum(a not in self.configured for a in self._hosts)
+
     def configure(self, address: int, group: Group | None) -> None:
         if group is None:
             self.configured.pop(address, None)

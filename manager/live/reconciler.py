@@ -98,17 +98,16 @@ class Reconciler:
         self._must_drain = True
         return self.ticket
 
-    def finished(self, ticket: int, overtake: bool = False) -> bool:
-        """Whether the routers have confirmed everything up to a ticket, removals included.
+    def finished(self, ticket: int, overtake: bool = False, removals: bool = True) -> bool:
+        """Whether the routers have confirmed everything up to a ticket, by default with `removals`.
 
-        With `overtake`, the question is about an urgent group. The backlog does not count then, and
-        until the backlog's old entries have gone, neither do the group's own.
+        With `overtake`, the question is about an urgent group, so the backlog does not count.
         """
         if self._dirty and (self._retried_ticket or self.ticket) <= ticket:
             return False
         if self.backlog and not overtake:
             return False
-        ending = [] if overtake and self.is_behind else [*self._draining, *self._removing]
+        ending = [*self._draining, *self._removing] if removals else []
         rounds = [self._round, *(r for r in ending if not (overtake and r.from_backlog))]
         if any(r and (r.ticket <= ticket or (r.from_backlog and not overtake)) for r in rounds):
             return False

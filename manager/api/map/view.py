@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from pydantic import BaseModel
 
+from manager.api.figures import LatestFigures
 from manager.api.handlers import Handlers
 from manager.api.link_counters import metrics_urls
 from manager.api.map.layout import lay_out
@@ -67,9 +68,10 @@ class PickedGroup(GroupDetail, frozen=True):
 class MapView:
     """Answers the page's own routes."""
 
-    def __init__(self, service: Service, handlers: Handlers) -> None:
+    def __init__(self, service: Service, handlers: Handlers, latest: LatestFigures) -> None:
         self._service = service
         self._handlers = handlers
+        self._latest = latest
         self._controller = service.manager.controller
         self._instance = secrets.token_hex(8)
         self._loads = RecentLoads(len(service.topology.routers))
@@ -113,7 +115,7 @@ class MapView:
         """Does nothing, but like every POST only with the right token."""
 
     async def _refresh_figures(self) -> None:
-        self._figures = await self._service.figures()
+        self._figures = await self._latest.get()
 
     def _draw(self) -> Drawing:
         topology = self._service.topology

@@ -21,3 +21,24 @@ def test_the_last_step_needs_no_rest():
     background = Background()
     background.stepped(100, more=False)
     assert (background.ready, background.deadline) == (False, inf)
+
+
+def test_a_pause_lasts_until_the_work_is_resumed():
+    background = Background()
+    background.wanted = True
+    background.pause(100)
+    background.poll(100.05)
+    assert not background.ready
+    background.resume()
+    background.poll(100.06)
+    assert background.ready
+
+
+def test_endless_pauses_leave_half_of_the_time():
+    background, ready = Background(), []
+    background.wanted = True
+    for tick in range(10_000):
+        background.pause(tick / 1000)
+        background.poll(tick / 1000)
+        ready.append(background.ready)
+    assert sum(ready) / len(ready) == pytest.approx(0.5, abs=0.02)

@@ -1,9 +1,17 @@
-"""A repair that takes many rounds keeps neither a join waiting nor the routers flooded."""
+"""A repair that takes many rounds keeps neither a request waiting nor the routers flooded."""
+
+import asyncio
+from contextlib import closing
+from itertools import count
+from types import SimpleNamespace
 
 import pytest
 
+from manager.api import figures
+from manager.api.service import Service
 from manager.live.changes import GroupChange
 from manager.live.fleet import LinkState
+from manager.live.store import Store
 from manager.schemes import SchemeChoice
 from tests.manager.live.world import World
 from tests.manager.networks import FIRST_ADDRESS, network
@@ -26,6 +34,54 @@ def repairing():
     world.manager_process.wake()
     assert world.run(60, lambda: world.manager.reconciler.is_full)
     return world
+
+
+@pytest.fixture
+def service(repairing, tmp_path):
+    """The lab runs only while the test lets it."""
+    control = SimpleNamespace(wake=repairing.manager_process.wake)
+    with closing(Store(tmp_path / "db", repairing.manager.controller.topology)) as store:
+        yield Service(repairing.manager, store, control)
+
+
+def test_the_first_scrape_does_not_wait_for_the_repair(repairing, service, monkeypatch):
+    async def scrape_twice():
+        latest = figures.LatestFigures(service)
+        during = await asyncio.wait_for(latest.get(), 10)
+        assert repairing.run(60, lambda: repairing.manager.converged)
+        service.control.after_turn()
+        return during, await latest.get()
+
+    monkeypatch.setattr(figures, "_FEW_GROUPS", GROUPS - 1)
+    during, after = asyncio.run(scrape_twice())
+    assert during is None
+    assert (after.entries, after.degraded_groups) == (3 * GROUPS, 0)
+
+
+def test_the_repair_pauses_for_a_users_change(repairing, service):
+    async def change():
+        task = asyncio.ensure_future(service.change([GroupChange(FIRST_ADDRESS, None)]))
+        await asyncio.sleep(0)
+        task.cancel()
+
+    unrepaired = repairing.manager.controller.state.unrepaired
+    asyncio.run(change())
+    waiting = len(unrepaired)
+    repairing.run(0.1)
+    assert len(unrepaired) == waiting > 0
+
+
+def test_a_change_from_the_end_of_a_repair_does_not_wait_for_its_own_old_entries(repairing):
+    manager = repairing.manager
+    assert repairing.run(60, lambda: not manager.reconciler.backlog)
+    for address in count(FIRST_ADDRESS):
+        batch = manager.changes.add([GroupChange(address, None)])
+        repairing.manager_process.wake()
+        repairing.run(manager.drain_time() / 5)
+        if not manager.reconciler.is_behind:
+            break
+    assert manager.confirmed(batch)
+    assert not manager.converged
 
 
 def test_a_join_is_confirmed_while_most_groups_still_wait(repairing):
