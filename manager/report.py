@@ -117,7 +117,8 @@ class Snapshot:
 
     With `routers`, the tables that were read from the live routers are measured instead of the
     desired ones. A router that is absent holds nothing. `rate` is the bits per second of each
-    source of a group that has no rate of its own.
+    source of a group that has no rate of its own. `labels` is a copy of the desired tables, if the
+    caller has made one.
     """
 
     def __init__(
@@ -125,6 +126,7 @@ class Snapshot:
         controller: Controller,
         routers: Mapping[int, Tables] | None = None,
         rate: float = DEFAULT_RATE,
+        labels: list[dict[int, Entry]] | None = None,
     ) -> None:
         state = controller.state
         self._rate = rate
@@ -132,7 +134,7 @@ class Snapshot:
         self._groups = list(controller.groups.values())
         self._placements = dict(state.placements)
         if routers is None:
-            self.labels = [dict(labels) for labels in state.labels]
+            self.labels = labels or [dict(table) for table in state.labels]
             self._ingress = None
         else:
             tables = [routers.get(index) or Tables() for index in range(self.routes.size)]

@@ -3,11 +3,14 @@
 import asyncio
 
 from manager.api.service import Service
+from manager.live.collecting import oldest_generation
 from manager.report import Report
+from routerd.tables import Entry
 
 _FEW_GROUPS = 1000
 """A report on more takes so long that a request gets the one before."""
 _PATIENCE = 0.1
+_COPYING_TRIES = 3
 
 
 class LatestFigures:
@@ -47,12 +50,28 @@ class LatestFigures:
 
     async def _report_unless_repair_begins(self) -> Report | None:
         """A snapshot that outlived a repair would free all the old entries at once."""
-        snapshot = self._service.snapshot()
+        labels = await self._copy_tables() if self._many_groups() else None
+        if not self._may_work():
+            return None
+        snapshot = self._service.snapshot(labels=labels)
         while snapshot.walk_some():
             await asyncio.sleep(0)
             if not self._may_work():
                 return None
         return await self._service.report_on(snapshot)
+
+    async def _copy_tables(self) -> list[dict[int, Entry]] | None:
+        """One router a turn, so that no request waits for them all. None if they keep changing."""
+        state = self._manager.controller.state
+        for _ in range(_COPYING_TRIES):
+            changes, copies = state.entry_changes, list[dict[int, Entry]]()
+            while state.entry_changes == changes:
+                if len(copies) == len(state.labels):
+                    return copies
+                with oldest_generation():
+                    copies.append(dict(state.labels[len(copies)]))
+                await asyncio.sleep(0)
+        return None
 
     def _may_work(self) -> bool:
         """Figures from the middle of a repair would pass for its result, and would slow it."""

@@ -19,7 +19,7 @@ from manager.loads import LinkTraffic
 from manager.report import Report, Snapshot
 from routerd.control import messages as m
 from routerd.shell import ControlSocket
-from routerd.tables import Tables
+from routerd.tables import Entry, Tables
 from topologies.errors import InputError
 from topologies.groups import DEFAULT_RATE
 from topologies.model import Impairment, Topology
@@ -127,8 +127,10 @@ class Service:
         check_count(len(configured) + len(new))
         if len(changes) == 1 and not self.manager.controller.rebuilding:
             self.manager.repair.pause(time.monotonic())
+        during_repair = self.manager.reconciler.is_behind
         await self._write(changes)
         batch = self.manager.changes.add(changes)
+        batch.during_repair = during_repair
         while not await self.until(lambda: batch.ticket is not None):
             continue
         if batch.refusals:
@@ -234,9 +236,11 @@ class Service:
         links = (replace(k, impairment=states[k.a, k.b].impairment) for k in self.topology.links)
         return replace(self.topology, links=tuple(links))
 
-    def snapshot(self, tables: dict[int, Tables] | None = None) -> Snapshot:
+    def snapshot(
+        self, tables: dict[int, Tables] | None = None, labels: list[dict[int, Entry]] | None = None
+    ) -> Snapshot:
         with oldest_generation():
-            return Snapshot(self.manager.controller, tables, self.traffic_rate)
+            return Snapshot(self.manager.controller, tables, self.traffic_rate, labels)
 
     async def report_on(self, snapshot: Snapshot) -> Report:
         await _walk(snapshot)

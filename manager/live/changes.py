@@ -42,7 +42,7 @@ class ChangeBatch:
     single: bool = False
     """Whether it is one change, which need not wait for a repair of other groups."""
     during_repair: bool = False
-    """Whether that one change was applied while the routers were getting a repair."""
+    """Whether it came while the routers were getting a repair."""
     refusals: dict[int, str] = field(default_factory=dict)
     """Address → why its change was refused."""
     error: str = ""

@@ -196,7 +196,7 @@ class Manager:
         self.errors.unresolved = False
         if batch.single:
             self.reconciler.backlog.urgent.add(address)
-            batch.during_repair = self.reconciler.is_behind
+            batch.during_repair |= self.reconciler.is_behind
         if self.expectations:
             self.expectations.follow(batch, address, old, new)
 

@@ -13,6 +13,7 @@ from collections import defaultdict, deque
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from functools import partial
+from itertools import chain
 from math import inf
 from typing import Any
 
@@ -91,7 +92,8 @@ class Reconciler:
     @property
     def is_behind(self) -> bool:
         """Whether there is a backlog, or the old entries of one have yet to go."""
-        return bool(self.backlog) or any(round_.from_backlog for round_ in self._draining)
+        ending = chain(self._draining, (r for r in self._removing if r.unanswered))
+        return bool(self.backlog) or any(round_.from_backlog for round_ in ending)
 
     def drain(self) -> int:
         """A ticket that also waits for the packets now in flight, even if nothing is removed."""

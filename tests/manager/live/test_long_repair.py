@@ -58,6 +58,23 @@ def test_the_first_scrape_does_not_wait_for_the_repair(repairing, service, monke
     assert (after.entries, after.degraded_groups) == (3 * GROUPS, 0)
 
 
+def test_figures_are_whole_though_a_group_comes_while_the_tables_are_copied(
+    repairing, service, monkeypatch
+):
+    async def scrape(turns):
+        scraping = asyncio.ensure_future(figures.LatestFigures(service).get())
+        for _ in range(turns):
+            await asyncio.sleep(0)
+        repairing.manager.controller.put(Group(FIRST_ADDRESS + GROUPS + turns, (0,), 0b110))
+        return await scraping
+
+    monkeypatch.setattr(figures, "_FEW_GROUPS", GROUPS - 1)
+    assert repairing.run(60, lambda: repairing.manager.converged)
+    for turns in range(8):
+        report = asyncio.run(scrape(turns))
+        assert (report.entries, report.unserved_members) == (3 * report.groups, 0)
+
+
 def test_the_repair_pauses_for_a_users_change(repairing, service):
     async def change():
         task = asyncio.ensure_future(service.change([GroupChange(FIRST_ADDRESS, None)]))
