@@ -1,5 +1,6 @@
 """Compiles the inner loops where there is a C compiler. Without one, they run as plain Python."""
 
+import gc
 import multiprocessing
 import os
 import runpy
@@ -49,6 +50,7 @@ def extensions(package):
         from Cython.Build import cythonize
     except ImportError:
         return []
+    gc.disable()  # Cython would spend a third of its time on collections that find little
     folder, dotted = compiled["folder"](Path(package)).name, package.replace("/", ".")
     modules = cythonize(
         [
