@@ -2,7 +2,8 @@
 # `syscalls.py` in C, inlined into the compiled loop. Python's socket methods spend a third as long
 # on their arguments and results as the kernel does on the packets.
 
-from cpython cimport time
+# `from cpython cimport time` would have every module parse the declarations of the whole C API.
+from cpython.time cimport monotonic as c_monotonic, time_ns as c_time_ns
 from libc.errno cimport errno
 from libc.stdint cimport int64_t, uint8_t, uint16_t, uint32_t
 from libc.string cimport memcpy, memset
@@ -76,11 +77,11 @@ cdef inline void prepare(Call *call, uint8_t *data, size_t length) noexcept:
 
 
 cdef inline double monotonic() noexcept:
-    return time.monotonic()
+    return c_monotonic()
 
 
 cdef inline int64_t time_ns() noexcept:
-    return time.time_ns()
+    return c_time_ns()
 
 
 cdef inline (Py_ssize_t, Py_ssize_t, int64_t) receive(
