@@ -11,8 +11,8 @@ import pytest
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 COMMAND = re.compile(r"^\$ (aggcast .*)\n((?:(?!\$ ).*\n)*)", re.M)
-VARYING = re.compile(r"aggcast (up|run|ping|trace|links$|.*subtree)")
-"""Commands whose figures may differ: ports, packets, delays, labels, and a search's results."""
+VARYING = re.compile(r"aggcast (up|run|ping|trace|links$)")
+"""Commands whose figures may differ: ports, packets, delays and labels."""
 
 
 def blocks(page):
