@@ -35,7 +35,7 @@ WORKLOADS: dict[str, dict[str, Any]] = {
 RIVALS = [name for name in scheme_names() if name not in ("subtree", "ingress", "bier")]
 """All but ours and those with no tables in the core."""
 TUNED_ON = 300
-FINALISTS = 4
+FINALISTS = 5
 """Each rival's flags are chosen on `TUNED_ON` groups, and the best few run on them all."""
 
 
