@@ -1,5 +1,6 @@
 """The picture of a plan: entries against extra traffic."""
 
+import re
 import textwrap
 from collections.abc import Sequence
 from pathlib import Path
@@ -8,6 +9,9 @@ from matplotlib.ticker import PercentFormatter, StrMethodFormatter
 
 from aggcast.planning import Sizing
 from aggcast.plots import look, new_axes, save_plot
+
+_NO_BREAK_SPACE = "\N{NO-BREAK SPACE}"
+"""It keeps a flag and its value on one line of the legend."""
 
 
 def plot_plan(sizings: Sequence[Sizing], budget: float, title: str, path: Path) -> None:
@@ -40,5 +44,7 @@ def plot_plan(sizings: Sequence[Sizing], budget: float, title: str, path: Path) 
 def _label(sizing: Sizing) -> str:
     needs = "over budget" if sizing.capacity is None else f"{sizing.capacity:,}"
     header = f"but {sizing.header_bytes} more header bytes" if sizing.header_bytes else ""
-    flags = textwrap.wrap(sizing.flags.replace("$", r"\$"), 30, break_on_hyphens=False)
+    unbroken = re.sub(" (?!--)", _NO_BREAK_SPACE, sizing.flags.replace("$", r"\$"))
+    lines = textwrap.wrap(unbroken, 30, break_on_hyphens=False)
+    flags = [line.replace(_NO_BREAK_SPACE, " ") for line in lines]
     return "\n".join(filter(None, [f"{sizing.scheme}: {needs}", *flags, header]))
