@@ -82,7 +82,10 @@ class Matcher:
                 self._match_at(sender, router, beyond)
 
     def _sort_members(self, sender: Any, router: int, first_leg: float) -> None:
-        """Put those that may be reached by way of a router before the others."""
+        """Put those that may be reached by way of a router before the others.
+
+        `_match` has counted them already. Most routers fail that count, so only a few need this.
+        """
         beyond = 0
         for i in range(sender.size):
             member = sender.members[i]
